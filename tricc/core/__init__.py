@@ -1,0 +1,1 @@
+"""Pure tensor code: objectives, counts, the batched search and the constraint graph."""

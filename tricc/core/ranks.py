@@ -1,0 +1,22 @@
+"""The seam between one device and several: everything that ranks exchange goes through here."""
+
+import torch
+import torch.distributed as dist
+from torch import Tensor
+
+
+def add(part: Tensor) -> Tensor:
+    """Sum a tensor over the ranks, in place. Whole numbers give the same sum for any number of ranks."""
+    dist.all_reduce(part)
+    return part
+
+
+def join(part: Tensor) -> Tensor:
+    """Concatenate the ranks' tensors along the last axis, whose length may differ."""
+    lengths = part.new_zeros(dist.get_world_size(), dtype=torch.int64)
+    lengths[dist.get_rank()] = part.shape[-1]
+    sizes = add(lengths).tolist()
+    start = sum(sizes[: dist.get_rank()])
+    whole = part.new_zeros((*part.shape[:-1], sum(sizes)))
+    whole[..., start : start + part.shape[-1]] = part
+    return add(whole)

@@ -1,0 +1,1 @@
+"""The clustering methods, one estimator a file, assembled from the core."""

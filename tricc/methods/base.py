@@ -1,0 +1,191 @@
+"""What every estimator shares: checking the input, numbering the result, and predicting answers."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import torch
+from sklearn.base import BaseEstimator, ClusterMixin
+from sklearn.utils.validation import check_is_fitted
+from torch import Tensor
+
+from tricc.core.block import CLICKED, Block, fit_block
+from tricc.core.components import components
+from tricc.core.flat import paper_cost
+from tricc.core.labels import arange, by_size, compact
+from tricc.core.rows import Rows
+from tricc.devices import Device, resolve_device
+from tricc.errors import InputError, TriccWarning, check_whole
+from tricc.inputs import as_triplets
+from tricc.progress import progress_bar
+from tricc.triplets import Triplets
+
+
+def rows_of(answers: Triplets) -> Rows:
+    """The core's view of the answers, without a copy."""
+    return Rows(answers._columns, answers.n_items, answers.weights, answers._shared)
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """One fit's input, on the chosen device, over only the n items that some answer mentions."""
+
+    answers: Triplets
+    rows: Rows
+    groups: Tensor  # (n,) each item's connected group, from 0
+    n_groups: int
+    n_clusters: int | None  # checked to lie between n_groups and n
+    mentioned: np.ndarray  # marks these n items among all that were declared
+    generator: torch.Generator  # on the CPU
+    tick: Callable[[], object]  # advances the progress bar
+
+    def spread(self, values: Tensor, fill: float) -> np.ndarray:
+        """Align per-item values with ``items_``, with ``fill`` for the items that no answer mentions."""
+        found = values.detach().cpu().numpy()
+        full = np.full((len(self.mentioned), *found.shape[1:]), fill, dtype=found.dtype)
+        full[self.mentioned] = found
+        return full
+
+    def numbered(self, labels: Tensor) -> Tensor:
+        """Part the clusters that span unconnected groups, and number all from the largest."""
+        return by_size(labels * self.n_groups + self.groups)
+
+
+class TripletClusterer(ClusterMixin, BaseEstimator):
+    """A method implements ``_fit`` and stores ``kind``, ``device``, ``random_state`` and ``progress``.
+
+    Attributes
+    ----------
+    items_ : (n,) array of the distinct ids, sorted
+    labels_ : (n,) array of each item's cluster, numbered from the largest; -1 if no answer mentions it
+    n_clusters_ : int
+    cost_ : int, the paper's s(f, T) on all the answers given
+    kind_ : str, the kind of question
+    similarity_ : (k, k) array; a pair of clusters that is higher by 1 is e times as often judged the closer
+    """
+
+    kind: str | None
+    device: Device
+    random_state: int | np.random.RandomState | None
+    progress: bool
+
+    #: Whether ``_fit`` gives the labels of one process when the rows are shared among ranks.
+    _distributes: ClassVar[bool] = False
+
+    def _fit(self, problem: Problem) -> Tensor:
+        """Return any labels from 0 up for the problem's items, on its device. -> (n,) int64"""
+        raise NotImplementedError
+
+    def _check_shared(self) -> None:
+        """Refuse a distributed run, unless the method supports it."""
+        if not self._distributes:
+            raise InputError(
+                "This method cannot run on several processes. Use one process, or auto, ls-ad or ls-eq."
+            )
+
+    def fit(self, X: Any, y: None = None) -> Self:
+        """Cluster the items of ``X``: a ``Triplets``, or (m, 3) ids or names. ``y`` is ignored."""
+        answers = as_triplets(X, self.kind)
+        if answers._shared:
+            self._check_shared()
+        answers = answers.to(resolve_device(self.device, answers.device))
+        with progress_bar("clustering", show=self.progress) as bar:
+            problem = self._pose(answers, bar.update)
+            labels = problem.numbered(self._fit(problem))
+        self.items_, self.kind_ = answers.items.copy(), answers.kind
+        self.labels_ = problem.spread(labels, -1)
+        self.n_clusters_ = int(self.labels_.max()) + 1
+        cells = problem.rows.cells(labels, self.n_clusters_)
+        self.cost_ = paper_cost(cells, arange(self.n_clusters_, labels), answers.kind)
+        assert cells.weights is not None
+        self._cells = replace(cells, columns=cells.columns.cpu(), weights=cells.weights.cpu())
+        return self
+
+    def _pose(self, answers: Triplets, tick: Callable[[], object]) -> Problem:
+        generator = torch.Generator().manual_seed(_seed(self.random_state))
+        rows = rows_of(answers)
+        if not rows.n_answers:
+            raise InputError("There are no answers: the input has no rows.")
+        roots = components(rows)
+        mentioned = torch.bincount(roots)[roots] > 1
+        groups, n_groups = compact(roots[mentioned])
+        known = mentioned.cpu().numpy()
+        answers = answers._over(answers.items[known])
+        k = getattr(self, "n_clusters", None)
+        if k is not None and check_whole("n_clusters", k, 1) > answers.n_items:
+            raise InputError(f"{k} clusters were asked for, but the answers mention {answers.n_items} items.")
+        if n_groups > 1:
+            fact = f"The items fall into {n_groups} groups that no chain of answers connects"
+            if k is not None and k < n_groups:
+                raise InputError(f"{fact}, so there are at least {n_groups} clusters; {k} were asked for.")
+            warnings.warn(f"{fact}; different groups never share a cluster.", TriccWarning, stacklevel=3)
+        return Problem(answers, rows_of(answers), groups, n_groups, k and int(k), known, generator, tick)
+
+    def _answer_model(self) -> Block:
+        """How answers depend on the fitted clusters."""
+        check_is_fitted(self, "labels_")
+        return fit_block(self._cells, self.kind_)
+
+    @property
+    def similarity_(self) -> np.ndarray:
+        return self._answer_model().similarity.numpy()
+
+    def predict_proba(self, X: Any) -> np.ndarray:
+        """The chance that a person picks each of a row's three items, from their clusters alone. -> (m, 3)
+
+        The pick is the odd item, the nearer item (an anchor stays in column 0) or the central item.
+        """
+        return self._chances(self._questions(X))
+
+    def predict(self, X: Any) -> np.ndarray:
+        """The likeliest pick for each row, as an item; a tie goes to the first in ``items_``. -> (m,)"""
+        questions = self._questions(X)
+        best = _likeliest(self._chances(questions))
+        return self.items_[np.where(best, questions.rows.numpy(), len(self.items_)).min(1)]
+
+    def score(self, X: Any, y: None = None) -> float:
+        """The share of the answers in ``X`` that the clusters predict; a tie among t picks earns 1 / t."""
+        answers = self._known(X)
+        best = _likeliest(self._chances(answers))
+        weights = None if answers.weights is None else answers.weights.numpy()
+        return float(np.average(best[:, CLICKED[self.kind_][0]] / best.sum(1), weights=weights))
+
+    def _known(self, X: Any) -> Triplets:
+        check_is_fitted(self, "labels_")
+        return as_triplets(X, self.kind_).to("cpu")._over(self.items_)
+
+    def _questions(self, X: Any) -> Triplets:
+        questions = self._known(X)
+        if questions.skipped and not isinstance(X, Triplets):
+            raise InputError("A row that repeats an item has no prediction; remove those rows first.")
+        return questions
+
+    def _chances(self, questions: Triplets) -> np.ndarray:
+        triple = torch.from_numpy(self.labels_)[questions.rows.T]
+        offered = self._answer_model().probabilities(triple.clamp(min=0))
+        offered[:, (triple < 0).any(0)] = 1 / len(offered)  # nothing is known of an unmentioned item
+        chances = np.zeros((len(questions), 3))
+        chances[:, list(CLICKED[self.kind_])] = offered.T.numpy()
+        return chances
+
+
+def _likeliest(chances: np.ndarray) -> np.ndarray:
+    return chances >= chances.max(1, keepdims=True) - 1e-12
+
+
+def _seed(random_state: int | np.random.RandomState | None) -> int:
+    if random_state is None:
+        return int(np.random.default_rng().integers(2**32))
+    if isinstance(random_state, np.random.RandomState):
+        return int(random_state.randint(2**32, dtype=np.int64))
+    return check_whole("random_state", random_state, 0) % 2**64
+
+
+def share_clusters(k: int, claims: list[float], limits: list[int]) -> list[int]:
+    """Divide k clusters among unconnected groups in proportion to ``claims``: at least 1, at most its limit."""
+    shares = np.ones(len(claims), dtype=np.int64)
+    for _ in range(k - len(claims)):
+        shares[np.where(shares < limits, np.array(claims) / (shares + 0.5), -1).argmax()] += 1
+    return shares.tolist()
