@@ -1,0 +1,83 @@
+"""The options that the subcommands share."""
+
+import argparse
+from typing import TYPE_CHECKING
+
+from tricc.names import KINDS
+
+if TYPE_CHECKING:
+    from tricc.triplets import Triplets
+
+
+def add_input_options(parser: argparse.ArgumentParser) -> None:
+    """Add the input files, as ``args.files``, and the options that say how to read them."""
+    parser.add_argument(
+        "files",
+        nargs="+",
+        metavar="FILE",
+        help="answers: a text table, .xlsx, .npy, .gz or .zip; - is standard input",
+    )
+    group = parser.add_argument_group(
+        "reading", "Known layouts need none of these. A column is given by name, or by number from 1."
+    )
+    group.add_argument(
+        "--kind",
+        choices=KINDS,
+        help="the question: rows are (a, b, odd), (anchor, near, far) or (central, b, c); "
+        "default: what the header says, else odd-one-out",
+    )
+    group.add_argument(
+        "--columns",
+        metavar="A,B,C",
+        help="the three item columns, in that order; with --answer, as they were shown (an anchor first)",
+    )
+    group.add_argument("--answer", metavar="COL", help="the column with the chosen item, or its position")
+    group.add_argument(
+        "--answer-format",
+        choices=("item", "from-0", "from-1"),
+        help="what the answer column holds, where its values leave that open",
+    )
+    group.add_argument("--worker", metavar="COL", help="the column that says who answered")
+    group.add_argument("--weight", metavar="COL", help="the column that says how often the row was given")
+    group.add_argument(
+        "--header",
+        action=argparse.BooleanOptionalAction,
+        help="whether the first row names the columns; default: detected",
+    )
+    group.add_argument("--encoding", metavar="NAME", help="such as cp1250 or shift_jis; default: detected")
+    group.add_argument("--sheet", metavar="NAME", help="the sheet of a workbook")
+    group.add_argument("--strict", action="store_true", help="make a skipped row an error")
+
+
+def add_run_options(parser: argparse.ArgumentParser) -> None:
+    """Add ``--seed`` and ``--device``."""
+    add_seed(parser)
+    parser.add_argument(
+        "--device", default="auto", metavar="D", help="cpu, cuda, cuda:1, ...; default: CUDA if there is one"
+    )
+
+
+def add_seed(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--seed", type=at_least_0, default=0, metavar="S", help="the random seed; default: 0")
+
+
+def at_least_0(text: str) -> int:
+    return _whole(text, 0)
+
+
+def at_least_1(text: str) -> int:
+    return _whole(text, 1)
+
+
+def _whole(text: str, least: int) -> int:
+    if not (text.isascii() and text.isdigit()) or int(text) < least:
+        raise argparse.ArgumentTypeError(f"must be a whole number of at least {least}; got {text!r}")
+    return int(text)
+
+
+def read_input(args: argparse.Namespace, part: tuple[int, int] | None = None) -> "Triplets":
+    """Read the answers that the options of ``add_input_options`` describe."""
+    from tricc.io import read_triplets
+
+    names = "kind columns answer answer_format worker weight header encoding sheet strict".split()
+    return read_triplets(args.files, part=part, **{name: getattr(args, name) for name in names})

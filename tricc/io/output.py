@@ -1,0 +1,161 @@
+"""Write results safely: whole or not at all, never over an input, and with no name read as a formula."""
+
+import csv
+import io
+import os
+import re
+import secrets
+import shutil
+import stat
+import sys
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, Any, TextIO, cast
+
+from tricc.errors import InputError
+
+PathLike = str | os.PathLike[str]
+
+_FORMULA = re.compile(r"\s*[=+\-@]|[\t\r\n]")
+_NUMBER = re.compile(r"-[0-9]+(\.[0-9]+)?")
+
+
+def safe_cell(text: object) -> str:
+    """Put an apostrophe before text that a spreadsheet would run as a formula. Negative numbers stay."""
+    cell = str(text)
+    return f"'{cell}" if _FORMULA.match(cell) and not _NUMBER.fullmatch(cell) else cell
+
+
+def original_cell(cell: str) -> str:
+    """Undo ``safe_cell``."""
+    return cell[1:] if cell.startswith("'") and safe_cell(cell[1:]) == cell else cell
+
+
+def check_output(path: PathLike | None, inputs: Iterable[PathLike | None] = ()) -> None:
+    """Fail now if ``path`` could not be written later, or is one of ``inputs``. None is standard output."""
+    if path is None or path == "-":
+        return
+    if not os.fspath(path):
+        raise InputError("The output path is empty.")
+    if os.path.isdir(path) or os.fspath(path).endswith(("/", os.sep)):
+        raise InputError(f"Cannot write {path}: it is a folder. Give the name of a file.")
+    for source in inputs:
+        if source is not None and _same_file(path, source):
+            raise InputError(f"Cannot write {path}: it is also an input, and would be overwritten.")
+    if os.path.exists(path) and not os.access(path, os.W_OK):
+        raise InputError(f"Cannot write {path}: the file is read-only.")
+    if not _is_stream(path):
+        with _explained(path):
+            probe = _beside(path)
+            probe.touch(exist_ok=False)
+            probe.unlink()
+
+
+def check_outputs(paths: Iterable[PathLike | None], inputs: Iterable[PathLike | None] = ()) -> None:
+    """``check_output`` for each path; no two may be the same file."""
+    sources, seen = list(inputs), set()
+    for path in paths:
+        check_output(path, sources)
+        if path is not None and (path == "-" or not _is_stream(path)):
+            target = path if path == "-" else os.path.realpath(path)
+            if target in seen:
+                place = "standard output" if path == "-" else path
+                raise InputError(f"Two outputs would both go to {place}. Give each a file of its own.")
+            seen.add(target)
+
+
+@contextmanager
+def whole_file(path: PathLike | None) -> Iterator[TextIO]:
+    """Open a UTF-8 text file that appears only if the block ends without error. None or "-": standard output."""
+    with whole_bytes(path) as raw:
+        text = io.TextIOWrapper(cast(Any, raw), "utf-8", "backslashreplace", newline="", write_through=True)
+        try:
+            yield text
+        finally:
+            text.detach()
+
+
+@contextmanager
+def whole_bytes(path: PathLike | None) -> Iterator[IO[bytes]]:
+    """``whole_file`` for bytes."""
+    if path is None or path == "-" or _is_stream(path):
+        held = io.BytesIO()
+        yield held
+        _send(held.getvalue(), path)
+        return
+    with _explained(path):
+        draft, target = _beside(path), os.path.realpath(path)
+        try:
+            with open(draft, "xb") as file:
+                yield file
+                file.flush()
+                os.fsync(file.fileno())
+            if os.path.exists(target):
+                shutil.copymode(target, draft)
+            os.replace(draft, target)
+        finally:
+            draft.unlink(missing_ok=True)
+
+
+def write_csv(file: TextIO, header: Sequence[object], rows: Iterable[Sequence[object]]) -> None:
+    """Write a table in which every cell stays text in a spreadsheet."""
+    plain = csv.writer(file, lineterminator="\n")
+    quoted = csv.writer(file, lineterminator="\n", quoting=csv.QUOTE_ALL)
+    plain.writerow(map(safe_cell, header))
+    for row in rows:
+        cells = [safe_cell(cell) for cell in row]
+        # Spreadsheets in many countries cut at semicolons, which would start a new cell inside a name.
+        (quoted if re.search("[;\t\r]", "".join(cells)) else plain).writerow(cells)
+
+
+def _send(content: bytes, path: PathLike | None) -> None:
+    if path is not None and path != "-":
+        with _explained(path), open(path, "ab") as stream:
+            stream.write(content)
+        return
+    with _explained("standard output"):
+        sys.stdout.flush()
+        if hasattr(sys.stdout, "buffer"):
+            rest = memoryview(content)
+            while rest:  # an unbuffered stream may take only a part
+                rest = rest[sys.stdout.buffer.write(rest) :]
+        else:
+            sys.stdout.write(content.decode())
+        sys.stdout.flush()
+
+
+def _is_stream(path: PathLike) -> bool:
+    """Whether this is a pipe or a device, which is written to and must not be replaced."""
+    if os.path.abspath(path).startswith(("/dev/std", "/dev/fd/")):
+        return True
+    try:
+        return not stat.S_ISREG(os.stat(path).st_mode)
+    except OSError:
+        return False
+
+
+def _same_file(path: PathLike, source: PathLike) -> bool:
+    try:
+        found = os.fstat(sys.stdin.fileno()) if source == "-" else os.stat(source)
+        return stat.S_ISREG(found.st_mode) and os.path.samestat(os.stat(path), found)
+    except (OSError, ValueError, AttributeError):
+        return False
+
+
+def _beside(path: PathLike) -> Path:
+    """A hidden name in the same folder, and so on the same file system. A link is followed, not replaced."""
+    target = Path(os.path.realpath(path))
+    return target.with_name(f".{target.name[:40]}.{secrets.token_hex(4)}.part")
+
+
+@contextmanager
+def _explained(path: PathLike) -> Iterator[None]:
+    try:
+        yield
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        absent = isinstance(error, FileNotFoundError) and not Path(path).parent.is_dir()
+        reason = f"the folder {Path(path).parent} does not exist" if absent else error.strerror or error
+        raise InputError(f"Cannot write {path}: {reason}.") from error
