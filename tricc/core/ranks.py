@@ -1,13 +1,37 @@
 """The seam between one device and several: everything that ranks exchange goes through here."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 import torch
 import torch.distributed as dist
 from torch import Tensor
 
+from tricc.errors import InputError
+
+
+class LostRankError(InputError, ConnectionError):
+    """Another rank ended or cannot be reached."""
+
+
+@contextmanager
+def watched() -> Iterator[None]:
+    """Turn a failed exchange into an error that a user can read."""
+    try:
+        yield
+    except torch.cuda.OutOfMemoryError:
+        raise
+    except RuntimeError as error:
+        reason = (str(error).splitlines() or [type(error).__name__])[0]
+        raise LostRankError(
+            f"Another rank stopped or cannot be reached, so the run ends ({reason})."
+        ) from error
+
 
 def add(part: Tensor) -> Tensor:
     """Sum a tensor over the ranks, in place. Whole numbers give the same sum for any number of ranks."""
-    dist.all_reduce(part)
+    with watched():
+        dist.all_reduce(part)
     return part
 
 
