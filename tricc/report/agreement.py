@@ -1,0 +1,105 @@
+"""How far the answers of an item or a worker agree with the clusters.
+
+An answer's *lift* is the chance that the block model gives it, over the chance of a random click. Random
+clicks have a mean lift of 1, whatever the questions were.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from tricc.core.block import Block, fit_block
+from tricc.core.rows import DENSE_KEYS, Rows
+
+SAMPLE = 1 << 20  # rows that suffice to fit a model of many clusters
+
+
+def sample_of(rows: Rows) -> Tensor:
+    """The positions of at most ``SAMPLE`` rows, drawn evenly along the file and the same every time."""
+    edges = np.linspace(0, len(rows), min(len(rows), SAMPLE) + 1).round().astype(np.int64)
+    return torch.from_numpy(np.random.default_rng(0).integers(edges[:-1], edges[1:]))
+
+
+def answer_model(rows: Rows, labels: Tensor, kind: str) -> Block:
+    """Fit the block model. With many clusters nearly every row is a cell of its own, so take a sample."""
+    k = int(labels.max()) + 1
+    return fit_block((rows if k**3 <= DENSE_KEYS else rows.take(sample_of(rows))).cells(labels, k), kind)
+
+
+@dataclass(frozen=True, eq=False)
+class Judged:
+    """A chunk of answers beside the model. Each array is (m,), but ``items`` is (3, m)."""
+
+    span: slice
+    items: np.ndarray
+    weights: np.ndarray
+    hit: np.ndarray  # 1 if the answer is the likeliest one; a tie among t earns 1 / t
+    lift: np.ndarray
+    expected: np.ndarray  # the mean lift of answers that follow the model
+
+
+def judge(rows: Rows, labels: Tensor, model: Block) -> Iterator[Judged]:
+    start = 0
+    for chunk in rows.chunks():
+        chances = model.probabilities(torch.stack(chunk.look_up(labels))).numpy()
+        best = chances >= chances.max(0) - 1e-12
+        yield Judged(
+            span=slice(start, start := start + len(chunk.a)),
+            items=torch.stack(chunk[:3]).numpy(),
+            weights=chunk.ones().double().numpy(),
+            hit=best[0] / best.sum(0),
+            lift=len(chances) * chances[0],
+            expected=len(chances) * np.square(chances).sum(0),
+        )
+
+
+class Tally:
+    """Sums over the answers of each of ``size`` owners, which are items or workers."""
+
+    def __init__(self, size: int) -> None:
+        self._sums = np.zeros((4, size))
+
+    def add(self, owners: np.ndarray, judged: Judged) -> None:
+        for total, values in zip(
+            self._sums, (1, judged.hit, judged.lift - 1, judged.expected - 1), strict=True
+        ):
+            total += np.bincount(owners, judged.weights * values, len(total))
+
+    @property
+    def answers(self) -> np.ndarray:
+        return self._sums[0].astype(np.int64)
+
+    @property
+    def agreement(self) -> np.ndarray:
+        """The share of the answers that the clusters predict."""
+        return ratio(self._sums[1], self._sums[0])
+
+    @property
+    def consistency(self) -> np.ndarray:
+        """The lift above chance, over what the model expects: 0 for random answers, 1 for typical ones."""
+        return ratio(self._sums[2], self._sums[3])
+
+
+def ratio(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
+    """``top / bottom``, and NaN where there is nothing to divide by."""
+    return np.divide(top, bottom, out=np.full(top.shape, np.nan), where=bottom > 1e-9)
+
+
+def runners_up(rows: Rows, labels: Tensor, model: Block, chosen: np.ndarray) -> np.ndarray:
+    """The other cluster in which the answers about each chosen item are likeliest. (c,) -> (c,)"""
+    k, items = int(labels.max()) + 1, torch.from_numpy(chosen)
+    slots = torch.full((rows.n_items,), -1)
+    slots[items] = torch.arange(len(items))
+    scores = torch.zeros(len(items), k, dtype=torch.float64)
+    for chunk in rows.chunks():
+        triple, weights = torch.stack(chunk.look_up(labels)), chunk.ones()
+        for role, slot in enumerate(chunk.look_up(slots)):
+            for part in (slot >= 0).nonzero().squeeze(1).split(max(1, len(slot) // k, 64)):
+                trials = triple[:, part, None].repeat(1, 1, k)
+                trials[role] = torch.arange(k)
+                chances = model.probabilities(trials.flatten(1))[0].view(len(part), k)
+                scores.index_add_(0, slot[part], chances.log() * weights[part, None])
+    return scores.scatter_(1, labels[items, None], -torch.inf).argmax(1).numpy()

@@ -1,0 +1,213 @@
+"""The tables behind the report."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import torch
+from sklearn.utils.validation import check_is_fitted
+
+from tricc.core.block import PAIRS, Block
+from tricc.errors import InputError, check_whole
+from tricc.inputs import as_triplets
+from tricc.methods.base import TripletClusterer, rows_of
+from tricc.methods.confidence import item_confidence
+from tricc.names import MOST_CENTRAL
+from tricc.report.agreement import Tally, answer_model, judge, ratio, runners_up
+from tricc.report.workers import judge_workers
+
+#: Columns of equal length by name, as ``pandas.DataFrame`` takes them.
+Table = dict[str, np.ndarray]
+
+#: Tables of items × clusters and clusters × clusters stay about this large: clusters beyond are pooled.
+MAX_CELLS = 1 << 24
+MIN_MODELLED, MAX_MODELLED = 200, 2000
+
+
+class Diagnostics:
+    """Tables with which to check a fitted model against answers. Each is computed on first use.
+
+    A table is a dict from a column's name to a NumPy array, which ``pandas.DataFrame`` accepts.
+
+    Parameters
+    ----------
+    answers : Triplets, or (m, 3) ids or names
+        The answers that the model was fitted to.
+    model : the fitted estimator of any method
+    names : mapping from an item, or its text, to the name to show, optional
+
+    Attributes
+    ----------
+    answers : Triplets on the CPU, over the model's items
+    model : the estimator
+    names : (n,) array of the names shown, aligned with ``model.items_``
+    """
+
+    def __init__(
+        self, answers: Any, model: TripletClusterer, *, names: Mapping[Any, Any] | None = None
+    ) -> None:
+        if not isinstance(model, TripletClusterer):
+            raise InputError(f"model must be a fitted tricc estimator; got {type(model).__name__}.")
+        check_is_fitted(model, "labels_")
+        self.answers = as_triplets(answers, model.kind_).to("cpu")._over(model.items_)
+        if not len(self.answers):
+            raise InputError("There are no answers: the input has no rows.")
+        self.model = model
+        self.names = _display_names(model.items_, names)
+        self._rows = rows_of(self.answers)
+        for stray in model.items_[(model.labels_ < 0) & (self._rows.degrees().numpy() > 0)].tolist():
+            raise InputError(f"The answers mention {stray!r}, which the model was not fitted to.")
+        # The largest clusters are modelled one by one, and any others as one more.
+        limit = min(max(MAX_CELLS // len(self.names), MIN_MODELLED), MAX_MODELLED)
+        self._modelled = min(model.n_clusters_, limit)
+        self._labels = torch.from_numpy(model.labels_.clip(0, self._modelled).astype(np.int64))
+
+    @cached_property
+    def items(self) -> Table:
+        """item, name, cluster, answers, confidence, agreement, consistency; aligned with ``model.items_``."""
+        tally = Tally(len(self.names))
+        for judged in judge(self._rows, self._labels, self._block):
+            for column in judged.items:
+                tally.add(column, judged)
+        return {
+            "item": self.model.items_.copy(),
+            "name": self.names,
+            "cluster": self.model.labels_.copy(),
+            "answers": tally.answers,
+            "confidence": self._confidence(),
+            "agreement": tally.agreement,
+            "consistency": tally.consistency,
+        }
+
+    @property
+    def agreement(self) -> float:
+        """The share of all answers that the clusters predict."""
+        return float(np.nansum(self.items["agreement"] * self.items["answers"]) / self.items["answers"].sum())
+
+    @property
+    def chance(self) -> float:
+        """The agreement of random clicks."""
+        return 1 / len(PAIRS[self.answers.kind])
+
+    @cached_property
+    def order(self) -> np.ndarray:
+        """The positions of the clustered items: by cluster, and the most certain first within each."""
+        order = self._doubtful_first[::-1]
+        return order[np.argsort(self.model.labels_[order], kind="stable")]
+
+    def least_certain(self, count: int = 10) -> Table:
+        """The rows of ``items`` with the lowest confidence, and runner_up: the next best cluster, or -1."""
+        rated = self._doubtful_first[~np.isnan(self.items["confidence"][self._doubtful_first])]
+        chosen = rated[: check_whole("count", count, 1)]
+        others = runners_up(self._rows, self._labels, self._block, chosen)
+        others[(others == self._labels.numpy()[chosen]) | (others == self._modelled)] = -1
+        return {**{name: column[chosen] for name, column in self.items.items()}, "runner_up": others}
+
+    @cached_property
+    def clusters(self) -> Table:
+        """cluster, size, confidence (the members' mean), nearest (the most similar other cluster, or -1)."""
+        labels, k = self.model.labels_[self.order], self.model.n_clusters_
+        sizes = np.bincount(labels, minlength=k)
+        between = np.nan_to_num(self.cluster_similarity, nan=-np.inf)
+        np.fill_diagonal(between, -np.inf)
+        nearest = np.full(k, -1)
+        nearest[: len(between)] = np.where(between.max(1) > -np.inf, between.argmax(1), -1)
+        return {
+            "cluster": np.arange(k),
+            "size": sizes,
+            "confidence": np.bincount(labels, self.items["confidence"][self.order], k) / sizes,
+            "nearest": nearest,
+        }
+
+    @cached_property
+    def cluster_similarity(self) -> np.ndarray:
+        """How many times as often a pair from two clusters is judged the closer as an average pair from
+        different clusters. NaN where no answer offered such a pair. -> (k, k)"""
+        k = self._modelled
+        pooled = k < self.model.n_clusters_
+        similarity = self._block.similarity.numpy()[:k, :k] if pooled else self.model.similarity_
+        offered = self._pair_counts(self._labels.numpy(), k + 1)[1][:k, :k] > 0
+        between = similarity[offered & ~np.eye(k, dtype=bool)]
+        return np.where(
+            offered, np.exp(similarity - (between if len(between) else similarity).mean()), np.nan
+        )
+
+    def item_similarity(self, max_size: int = 2000) -> np.ndarray:
+        """The share of the questions offering a pair in which it was judged close; NaN if none did.
+
+        Rows and columns follow ``order``. Beyond ``max_size`` items, neighbours are pooled: the item at
+        place i of n falls in row ``i * max_size // n``. -> (size, size)
+        """
+        n = len(self.order)
+        size = min(n, check_whole("max_size", max_size, 1))
+        places = np.zeros(len(self.names), dtype=np.int64)
+        places[self.order] = np.arange(n) * size // n
+        share = ratio(*self._pair_counts(places, size))
+        # A most-central answer picks the pair that lies farthest apart.
+        return 1 - share if self.answers.kind == MOST_CENTRAL else share
+
+    @cached_property
+    def candidates(self) -> Table | None:
+        """n_clusters, log_likelihood, evidence, separation, chosen, alternative; None but for ``auto``."""
+        found = getattr(self.model, "candidates_", None)
+        if not found:
+            return None
+        fields = ("n_clusters", "log_likelihood", "evidence", "separation")
+        table = {field: np.array([getattr(candidate, field) for candidate in found]) for field in fields}
+        table["chosen"] = table["n_clusters"] == self.model.n_clusters_
+        table["alternative"] = np.isin(table["n_clusters"], list(getattr(self.model, "alternatives_", ())))
+        return table
+
+    @cached_property
+    def workers(self) -> Table | None:
+        """worker, answers, agreement, consistency, p_careless, careless; None if no workers are known."""
+        who, ids = self.answers.workers, self.answers.worker_ids
+        if who is None or ids is None:
+            return None
+        return {
+            "worker": ids.copy(),
+            **judge_workers(self._rows, self._labels, self.answers.kind, who, len(ids)),
+        }
+
+    @cached_property
+    def _block(self) -> Block:
+        return answer_model(self._rows, self._labels, self.answers.kind)
+
+    @cached_property
+    def _doubtful_first(self) -> np.ndarray:
+        """Many answers make every confidence 100%; consistency then tells the items apart."""
+        backwards = -np.arange(len(self.names))
+        order = np.lexsort((backwards, self.items["consistency"], self.items["confidence"].round(2)))
+        return order[self.model.labels_[order] >= 0]
+
+    def _confidence(self) -> np.ndarray:
+        if hasattr(self.model, "confidence_"):
+            return self.model.confidence_.copy()
+        labels = np.minimum(self.model.labels_, self._modelled)
+        return np.where(labels == self._modelled, np.nan, item_confidence(self.answers, labels))
+
+    def _pair_counts(self, groups: np.ndarray, size: int) -> np.ndarray:
+        """How often a pair from each two groups was picked, and offered. (n,) -> (2, size, size)"""
+        counts = torch.zeros(2, size * size, dtype=torch.int64)
+        for chunk in self._rows.chunks():
+            triple, weights = chunk.look_up(torch.from_numpy(groups)), chunk.ones()
+            keys = [triple[i] * size + triple[j] for i, j in PAIRS[self.answers.kind]]
+            counts[0].scatter_add_(0, keys[0], weights)
+            for key in keys:
+                counts[1].scatter_add_(0, key, weights)
+        squares = counts.view(2, size, size)
+        return (squares + squares.mT).numpy()
+
+
+def _display_names(items: np.ndarray, names: Mapping[Any, Any] | None) -> np.ndarray:
+    if names is not None and not hasattr(names, "items"):
+        raise InputError(f"names must be a mapping from item to name; got {type(names).__name__}.")
+    given = {} if names is None else {str(item): str(name) for item, name in names.items()}
+    texts = [str(item) for item in items.tolist()]
+    if given and given.keys().isdisjoint(texts):
+        raise InputError(
+            f"None of the names is for an item of the answers: the names have {next(iter(given))!r}, "
+            f"and the answers have {texts[0]!r}."
+        )
+    return np.array([given.get(text) or text for text in texts], dtype=object)
