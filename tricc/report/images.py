@@ -4,6 +4,7 @@ import base64
 import io
 import os
 import re
+import unicodedata
 import warnings
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -77,8 +78,8 @@ def _item_keys(text: str) -> Iterator[str]:
 
 
 def _loose(name: str) -> str:
-    """Without regard to letter case or the zeros that pad a number."""
-    return re.sub(r"^0+(?=\d+$)", "", name.casefold())
+    """Without regard to letter case, the encoding of accents, or the zeros that pad a number."""
+    return re.sub(r"^0+(?=\d+$)", "", unicodedata.normalize("NFC", name).casefold())
 
 
 def _thumbnail(file: Path) -> str:

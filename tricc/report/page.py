@@ -179,5 +179,5 @@ def _worker_summary(diagnostics: Diagnostics, table: Table) -> dict[str, Any]:
         "count": int(present.sum()),
         "judged": not np.isnan(table["p_careless"]).all(),
         "careless": int(table["careless"].sum()),
-        "careless_share": table["answers"][table["careless"]].sum() / table["answers"].sum(),
+        "careless_answers": int(table["answers"][table["careless"]].sum()),
     }

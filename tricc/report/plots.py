@@ -24,7 +24,7 @@ NAMED_ITEMS = 60  # up to so many, the matrix names every item
 MATRIX_SIZE = 400
 OFFERS_PER_CELL = 6  # pooling stops the matrix of a sparse study from being speckle
 MAX_CLUSTERS = 40
-MAX_ANNOTATED = 12
+MAX_ANNOTATED = 10
 
 
 def matrix_size(diagnostics: Diagnostics) -> int:
@@ -44,7 +44,7 @@ def plot_item_similarity(
     """
     shares = diagnostics.item_similarity(matrix_size(diagnostics) if max_size is None else max_size)
     n, sizes = len(diagnostics.order), diagnostics.clusters["size"]
-    figure, ax = _canvas(ax, 8, 6.8)
+    figure, ax = _canvas(ax, 6.6, 5.6)
     colours = colormaps["Blues"].with_extremes(bad=UNSEEN)
     image = ax.imshow(shares, colours, vmin=0, vmax=1, extent=(0, n, n, 0), interpolation="none")
     ax.figure.colorbar(
@@ -62,8 +62,8 @@ def plot_item_similarity(
     )
     if len(shares) == n <= NAMED_ITEMS:
         names = [printable(name, 24) for name in diagnostics.names[diagnostics.order]]
-        _name_ticks(ax.yaxis, np.arange(n) + 0.5, names, fontsize=min(9, 360 / n))
-        _name_ticks(ax.xaxis, np.arange(n) + 0.5, names, fontsize=min(9, 360 / n), rotation=90)
+        _name_ticks(ax.yaxis, np.arange(n) + 0.5, names, fontsize=min(9, 300 / n))
+        _name_ticks(ax.xaxis, np.arange(n) + 0.5, names, fontsize=min(9, 300 / n), rotation=90)
     else:
         middles = starts + sizes / 2
         spaced = (
@@ -84,15 +84,15 @@ def plot_cluster_similarity(
     order = _side_by_side(np.log(diagnostics.cluster_similarity[:k, :k]))
     ratios = diagnostics.cluster_similarity[np.ix_(order, order)]
     reach = np.exp(np.abs(np.log(ratios[~np.isnan(ratios)])).max(initial=1))
-    figure, ax = _canvas(ax, 8, min(2.6 + 0.3 * k, 6.8))
+    figure, ax = _canvas(ax, 6.6, min(2.4 + 0.4 * k, 5.6))
     norm = LogNorm(1 / reach, reach)
     image = ax.imshow(ratios, colormaps["RdBu"].with_extremes(bad=UNSEEN), norm, interpolation="none")
     bar = ax.figure.colorbar(image, ax=ax, shrink=0.8, label="similarity (1× = average)")
     bar.set_ticks([1 / reach, 1, reach], labels=[_times(1 / reach), "1×", _times(reach)])
     bar.minorticks_off()
-    size = min(9, 300 / k)
+    size = min(9, 230 / k)
     _name_ticks(ax.xaxis, range(k), [str(cluster) for cluster in order], fontsize=size)
-    _name_ticks(ax.yaxis, range(k), [f"{examples(diagnostics, c, 36)}  ·  {c}" for c in order], fontsize=size)
+    _name_ticks(ax.yaxis, range(k), [f"{examples(diagnostics, c, 28)}  ·  {c}" for c in order], fontsize=size)
     ax.set_xlabel("cluster")
     if k <= MAX_ANNOTATED:
         for row, column in np.argwhere(~np.isnan(ratios)):
@@ -111,10 +111,10 @@ def plot_evidence(diagnostics: Diagnostics, *, ax: Axes | None = None) -> Figure
         raise InputError(
             "Only the method auto compares numbers of clusters, so there is no evidence to plot."
         )
-    figure, ax = _canvas(ax, 8, 3.6)
+    figure, ax = _canvas(ax, 6.6, 3.2)
     k, evidence = table["n_clusters"], table["evidence"]
     ax.plot(k, table["log_likelihood"], ":", color=GREY, label="fit (log-likelihood)")
-    ax.plot(k, evidence, ".-", color=BLUE, label="evidence (fit, less the cost of more clusters)")
+    ax.plot(k, evidence, ".-", color=BLUE, label="evidence")
     for column, label, fill in (("chosen", "chosen", ORANGE), ("alternative", "also good", "none")):
         if (marked := table[column]).any():
             ax.plot(k[marked], evidence[marked], "o", ms=10, mfc=fill, mec=ORANGE, label=label)
@@ -134,7 +134,7 @@ def plot_workers(diagnostics: Diagnostics, *, ax: Axes | None = None) -> Figure:
         raise InputError(
             "These answers do not say who gave them. Pass workers= (or --worker) to plot workers."
         )
-    figure, ax = _canvas(ax, 8, 3.6)
+    figure, ax = _canvas(ax, 6.6, 3.2)
     answers, agreement, careless = table["answers"], table["agreement"], table["careless"]
     least, most = answers[answers > 0].min(), answers.max()
     if most > 2 * least:
@@ -159,7 +159,7 @@ def plot_workers(diagnostics: Diagnostics, *, ax: Axes | None = None) -> Figure:
     ax.axhline(diagnostics.chance, color=GREY, linestyle="--", linewidth=1, label="random clicks")
     ax.set_ylim(-0.02, 1.02)
     ax.yaxis.set_major_formatter(PercentFormatter(1))
-    _finish(ax, label, "answers that the clusters predict")
+    _finish(ax, label, "agreement with the clusters")
     return figure
 
 

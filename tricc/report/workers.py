@@ -17,8 +17,8 @@ from tricc.report.agreement import SAMPLE, Judged, Tally, answer_model, judge, s
 FOLDS = 10
 ATTENTION = np.linspace(0, 1, 41)
 LIFTS = np.linspace(0, 3, 49)  # a worker's lifts are kept as a histogram on these points
-CARELESS_ATTENTION = 1 / 3  # of the study's mean attention
-CARELESS_PROBABILITY = 0.8
+CARELESS_ATTENTION = 0.4  # of the study's mean attention
+CARELESS_PROBABILITY = 2 / 3
 MIN_EVIDENCE = 10  # nats by which the clusters must beat random clicks before anyone is judged by them
 
 
