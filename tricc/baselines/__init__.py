@@ -1,0 +1,1 @@
+"""The paper's two rivals: embed the items, then cluster the points."""

@@ -1,0 +1,204 @@
+"""The variational model of CrowdClust (Gomes, Welinder, Krause and Perona 2011).
+
+Worker j gives the pair (a, b) the label l = ±1 with probability sigmoid(l A), A = x_aᵀ W_j x_b + τ_j, where
+W_j is symmetric. Each x_a, and each θ_j = (upper triangle of W_j, τ_j), has a Gaussian prior and a Gaussian
+mean-field posterior. The Jaakkola–Jordan bound on one label, at its best ξ = √E[A²], is
+
+    log sigmoid(ξ) − ξ / 2 + l E[A] / 2,
+
+and with ξ held it is l E[A] / 2 − λ E[A²] plus a constant, λ = tanh(ξ / 2) / 4ξ: quadratic in each unknown.
+
+With z = (x, 1), A = z_aᵀ V z_b for V = diag(W, τ). So E[A²] is bilinear in the two items' second moments
+E[z zᵀ]. These are kept as upper triangles, and a worker is the matrix of that bilinear form.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+from torch.nn.functional import logsigmoid
+
+from tricc.baselines.start import pair_keys
+from tricc.core.labels import arange, sizes
+from tricc.core.rows import ACCELERATOR_CHUNK, CPU_CHUNK, Rows
+
+ITEM_VARIANCE, WEIGHT_VARIANCE, BIAS_VARIANCE = 5.0, 10.0, 1.0
+BLOCK = 64  # the most pairs of one worker that are multiplied together
+HALVINGS = 12
+
+
+class PairLabels(NamedTuple):
+    """The labels summed per worker and pair, in blocks of one worker each, padded with zero counts."""
+
+    worker: Tensor  # (blocks,)
+    a: Tensor  # (blocks, width)
+    b: Tensor
+    count: Tensor  # the number of labels
+    net: Tensor  # their sum
+
+    def chunks(self) -> Iterator["PairLabels"]:
+        pairs = (CPU_CHUNK if self.a.device.type == "cpu" else ACCELERATOR_CHUNK) // 32
+        for parts in zip(*(field.split(max(1, pairs // self.a.shape[1])) for field in self), strict=True):
+            yield PairLabels(*parts)
+
+
+def pair_labels(rows: Rows, workers: Tensor, n_workers: int) -> PairLabels:
+    """A row (a, b, c) labels ab with +1, and ac and bc with −1. ``workers`` is (m,)."""
+    n, (a, b, c) = rows.n_items, rows.columns
+    weights = rows.zeros(len(rows)) + 1 if rows.weights is None else rows.weights
+    pairs, pair = torch.unique(
+        torch.cat([pair_keys(a, b, n), pair_keys(a, c, n), pair_keys(b, c, n)]), return_inverse=True
+    )
+    keys, entry = torch.unique(workers.repeat(3) * len(pairs) + pair, return_inverse=True)
+    worker, pair = keys // len(pairs), pairs[keys % len(pairs)]
+
+    width = min(BLOCK, -(-len(keys) // n_workers))
+    lengths = sizes(worker, n_workers)
+    blocks = (lengths + width - 1) // width
+    padding = blocks * width - lengths
+    place = arange(len(keys), keys) + (padding.cumsum(0) - padding)[worker]
+    total = int(blocks.sum()) * width
+
+    def table(at: Tensor, values: Tensor) -> Tensor:
+        return rows.zeros(total).scatter_add_(0, at, values).view(-1, width)
+
+    return PairLabels(
+        table(place, worker)[:, 0],
+        table(place, pair // n),
+        table(place, pair % n),
+        table(place[entry], weights.repeat(3)).double(),
+        table(place[entry], torch.cat([weights, -weights, -weights])).double(),
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Gaussians:
+    """A batch of independent Gaussians."""
+
+    mean: Tensor  # (n, d)
+    covariance: Tensor  # (n, d, d)
+
+    @classmethod
+    def best(cls, linear: Tensor, quadratic: Tensor, variances: Tensor) -> "Gaussians":
+        """Maximise E[linearᵀ x − xᵀ quadratic x] − KL from a prior of these variances."""
+        covariance = torch.linalg.inv(quadratic + quadratic.mT + torch.diag(1 / variances))
+        return cls((covariance @ linear[..., None])[..., 0], covariance)
+
+    def moments(self) -> Tensor:
+        """E[x xᵀ] -> (n, d, d)"""
+        return self.covariance + self.mean[:, :, None] * self.mean[:, None, :]
+
+    def divergence(self, variances: Tensor) -> Tensor:
+        """The sum of the KL divergences from the prior. -> ()"""
+        spread = (self.covariance.diagonal(dim1=1, dim2=2) + self.mean.square()) / variances
+        return ((spread + variances.log() - 1).sum() - torch.linalg.slogdet(self.covariance)[1].sum()) / 2
+
+    def towards(self, other: "Gaussians", share: float) -> "Gaussians":
+        return Gaussians(self.mean.lerp(other.mean, share), self.covariance.lerp(other.covariance, share))
+
+
+class Pass(NamedTuple):
+    """What one pass over the labels yields: the bound, and every unknown's best value given the others."""
+
+    bound: float
+    items: Gaussians
+    workers: Gaussians
+
+
+class CrowdModel:
+    def __init__(self, labels: PairLabels, dimensions: int) -> None:
+        self.labels, self.d = labels, dimensions
+        device, size = labels.a.device, dimensions + 1
+        row, column = torch.triu_indices(size, size)
+        basis = torch.zeros(len(row), size, size, dtype=torch.float64)
+        basis[torch.arange(len(row)), row, column] = basis[torch.arange(len(row)), column, row] = 1
+        free = (column < dimensions) | (row == dimensions)  # the entries of V that θ holds, τ last
+        self.upper = (row * size + column).to(device)
+        self.basis, self.free = basis.to(device), basis[free].to(device)
+        # E[A²] = Σ E[θ_s θ_t] form[s, t, p, q] M_a[p] M_b[q], with M the upper triangle of E[z zᵀ].
+        self.form = torch.einsum("sij,tkl,pik,qjl->stpq", basis[free], basis[free], basis, basis).to(device)
+        self.identity = ((row == column) & (row < dimensions))[free].double().to(device)
+        self.item_prior = torch.full((dimensions,), ITEM_VARIANCE, dtype=torch.float64).to(device)
+        self.worker_prior = torch.where(row[free] < dimensions, WEIGHT_VARIANCE, BIAS_VARIANCE)
+        self.worker_prior = self.worker_prior.double().to(device)
+
+    def matrices(self, workers: Gaussians) -> Tensor:
+        """E[V] = diag(E[W], E[τ]) -> (workers, d + 1, d + 1)"""
+        return torch.einsum("js,spq->jpq", workers.mean, self.free)
+
+    def fit(
+        self, start: Tensor, n_workers: int, sweeps: int, tick: Callable[[], object]
+    ) -> tuple[Gaussians, Gaussians, list[float]]:
+        """Raise the bound from ``start`` and W = I. Returns the items, the workers and each sweep's bound.
+
+        Given the items, the workers are independent, so their step is exact. The items depend on each other:
+        all step towards their own best values at once, and the step is halved until the bound rises.
+        """
+        items = Gaussians(start, torch.diag(self.item_prior / 100).expand(len(start), -1, -1))
+        workers = Gaussians(
+            self.identity.expand(n_workers, -1), torch.diag(self.worker_prior / 100).expand(n_workers, -1, -1)
+        )
+        current, bounds = self.sweep(items, workers), []
+        for _ in range(sweeps):
+            tick()
+            for halving in range(HALVINGS):
+                moved = items.towards(current.items, 0.5**halving)
+                trial = self.sweep(moved, workers)
+                if trial.bound > current.bound:
+                    items, current = moved, trial
+                    break
+            trial = self.sweep(items, current.workers)
+            if trial.bound > current.bound:  # only rounding can prevent it
+                workers, current = current.workers, trial
+            bounds.append(current.bound)
+        return items, workers, bounds
+
+    def sweep(self, items: Gaussians, workers: Gaussians) -> Pass:
+        """One pass over the labels, with every ξ at its best."""
+        d = self.d
+        z = torch.cat([items.mean, torch.ones_like(items.mean[:, :1])], dim=1)
+        moments = z[:, :, None] * z[:, None, :]
+        moments[:, :d, :d] += items.covariance
+        moments = moments.flatten(1).index_select(1, self.upper)
+        matrices = self.matrices(workers)
+        forms = torch.einsum("jst,stpq->jpq", workers.moments(), self.form)
+
+        bound = -items.divergence(self.item_prior) - workers.divergence(self.worker_prior)
+        item_linear, item_square = torch.zeros_like(z), torch.zeros_like(moments)
+        worker_linear, worker_square = torch.zeros_like(matrices), torch.zeros_like(forms)
+        for worker, a, b, count, net in self.labels.chunks():
+            form, matrix, half = forms.index_select(0, worker), matrices.index_select(0, worker), net / 2
+            m_a, m_b, z_a, z_b = _rows(moments, a), _rows(moments, b), _rows(z, a), _rows(z, b)
+            formed_a = m_a @ form
+            xi = (formed_a * m_b).sum(2).clamp(min=1e-18).sqrt()
+            bound += (count * (logsigmoid(xi) - xi / 2)).sum()
+            load = (count * torch.tanh(xi / 2) / (4 * xi))[..., None]
+            m_b, signed_a, signed_b = m_b.mul_(load), z_a * half[..., None], z_b * half[..., None]
+            for at, linear, square in (
+                (a, signed_b @ matrix, m_b @ form),
+                (b, signed_a @ matrix, formed_a.mul_(load)),
+            ):
+                item_linear.index_add_(0, at.flatten(), linear.flatten(0, 1))
+                item_square.index_add_(0, at.flatten(), square.flatten(0, 1))
+            worker_linear.index_add_(0, worker, z_a.mT @ signed_b)
+            worker_square.index_add_(0, worker, m_a.mT @ m_b)
+        bound += (worker_linear * matrices).sum()
+
+        # A coefficient of the upper triangle is shared between two entries of the full matrix.
+        square = torch.einsum("np,pij->nij", item_square / self.basis.sum((1, 2)), self.basis)
+        return Pass(
+            float(bound),
+            Gaussians.best(item_linear[:, :d] - 2 * square[:, :d, d], square[:, :d, :d], self.item_prior),
+            Gaussians.best(
+                torch.einsum("jpq,spq->js", worker_linear, self.free),
+                torch.einsum("jpq,stpq->jst", worker_square, self.form),
+                self.worker_prior,
+            ),
+        )
+
+
+def _rows(table: Tensor, index: Tensor) -> Tensor:
+    """``table[index]``, by a faster kernel. (n, d), (blocks, width) -> (blocks, width, d)"""
+    return table.index_select(0, index.flatten()).view(*index.shape, -1)
