@@ -134,7 +134,7 @@ def test_a_page_says_what_it_leaves_out(written, monkeypatch):
     assert html.count("data-item=") == 20
     assert html.count("Not on this page: 3 more members") == 4
     assert "Only the largest 4 of the 6 clusters" in html
-    assert "lists the 7 who agree least" in html and html.count('<tr class="careless">') == 5
+    assert "lists the 7 least consistent" in html and html.count('<tr class="careless">') == 5
 
 
 def test_a_hundred_thousand_items_make_a_small_page(written):

@@ -172,7 +172,7 @@ def _candidate_records(diagnostics: Diagnostics, table: Table) -> list[dict[str,
 
 def _worker_summary(diagnostics: Diagnostics, table: Table) -> dict[str, Any]:
     present = table["answers"] > 0
-    order = np.lexsort((table["agreement"], ~table["careless"]))
+    order = np.lexsort((table["consistency"], ~table["careless"]))
     return {
         "plot": _picture(plots.plot_workers, diagnostics),
         "rows": _records(table, order[present[order]][:MAX_WORKERS]),

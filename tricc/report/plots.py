@@ -141,8 +141,8 @@ def plot_workers(diagnostics: Diagnostics, *, ax: Axes | None = None) -> Figure:
         places, label = answers, "answers given"
         _log_axis(ax)
     else:  # the workers would all stand in one line
-        places, label = np.argsort(np.argsort(agreement, kind="stable")) + 1, "workers, by agreement"
-        ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+        places, label = np.argsort(np.argsort(agreement, kind="stable")) + 1, "workers, in order of agreement"
+        ax.set_xticks([])
     for marked, name, marker, colour in (
         (~careless, "worker", "o", BLUE),
         (careless, "careless", "X", ORANGE),
@@ -157,7 +157,8 @@ def plot_workers(diagnostics: Diagnostics, *, ax: Axes | None = None) -> Figure:
             }
             ax.scatter(places[marked], agreement[marked], color=colour, marker=marker, label=name, **style)
     ax.axhline(diagnostics.chance, color=GREY, linestyle="--", linewidth=1, label="random clicks")
-    ax.set_ylim(-0.02, 1.02)
+    ax.margins(y=0.12)
+    ax.set_ylim(np.clip(ax.get_ylim(), -0.02, 1.02))
     ax.yaxis.set_major_formatter(PercentFormatter(1))
     _finish(ax, label, "agreement with the clusters")
     return figure
