@@ -33,30 +33,32 @@ def as_array(values: Any) -> np.ndarray:
         if hasattr(values, "columns") and len(set(values.dtypes)) > 1 and hasattr(values, "astype"):
             values = values.astype(object)  # a common dtype would round large integers to floats
         return np.asarray(values.to_numpy())
-    if isinstance(values, str | bytes) or not hasattr(values, "__iter__"):
+    if isinstance(values, str | bytes | dict) or not hasattr(values, "__iter__"):
         raise InputError(
             f"Expected an array, tensor, list or DataFrame; got {type(values).__name__}. "
             "To read a file, use tricc.read_triplets."
         )
     listed = [v.tolist() if isinstance(v, torch.Tensor | np.ndarray) else v for v in values]
-    return np.array(listed, dtype=object)
+    try:
+        return np.array(listed, dtype=object)
+    except ValueError:
+        raise InputError("The rows differ in shape; each must be a flat list of ids or names.") from None
 
 
-def checked_ids(values: np.ndarray, what: str) -> np.ndarray:
+def checked_ids(values: np.ndarray, what: str, first_row: int = 0) -> np.ndarray:
     """Return ``values`` if all are whole numbers or all are names; else name the first bad row."""
     if values.dtype.kind in "iu":
         return values
     if values.dtype.kind == "f":
-        return _checked_floats(values, what)
+        return _checked_floats(values, what, first_row)
     if values.dtype.kind == "S":
         values = np.char.decode(values, "utf-8", "backslashreplace")
     if values.dtype.kind in "OUT":
-        return _checked_objects(values.astype(object, copy=False), what)
+        return _checked_objects(values.astype(object, copy=False), what, first_row)
     raise InputError(f"Each {what} must be a whole number or a name; got values of type {values.dtype}.")
 
 
-def _refuse(values: np.ndarray, position: int, what: str, fault: str) -> InputError:
-    row = position // (values.size // len(values))
+def _refuse(row: int, what: str, fault: str) -> InputError:
     return InputError(f"Row {row} (counting from 0): the {what} {fault}.")
 
 
@@ -76,27 +78,27 @@ def _fault(value: Any) -> str | None:
     return f"{value} is fractional, not a whole number" if value % 1 else None
 
 
-def _checked_floats(values: np.ndarray, what: str) -> np.ndarray:
+def _checked_floats(values: np.ndarray, what: str, first_row: int) -> np.ndarray:
     largest = 0.0
     for block in blocks(len(values)):
         part = values[block]
         bad = (~np.isfinite(part) | (part != np.floor(part))).ravel()
         if bad.any():
             first = int(bad.argmax())
-            position = first + block.start * (values.size // len(values))
-            raise _refuse(values, position, what, str(_fault(float(part.ravel()[first]))))
+            row = first_row + block.start + first // (part.size // len(part))
+            raise _refuse(row, what, str(_fault(float(part.ravel()[first]))))
         largest = max(largest, float(np.abs(part).max()))
-    if largest > 2.0 ** (np.finfo(values.dtype).nmant + 1):
+    if largest >= 2.0 ** (np.finfo(values.dtype).nmant + 1):
         warnings.warn(
             f"The {what} {largest:.0f} is too large for {values.dtype} to hold exactly, so different "
             "values may have been rounded to one. Pass integers or text.",
             TriccWarning,
             stacklevel=4,
         )
-    return values if largest < 2.0**63 else _checked_objects(values.astype(object), what)
+    return values if largest < 2.0**63 else _checked_objects(values.astype(object), what, first_row)
 
 
-def _checked_objects(values: np.ndarray, what: str) -> np.ndarray:
+def _checked_objects(values: np.ndarray, what: str, first_row: int) -> np.ndarray:
     flat = values.ravel().tolist()
     types = set(map(type, flat))
     if types == {str} and all(name.strip() for name in set(flat)):
@@ -109,7 +111,7 @@ def _checked_objects(values: np.ndarray, what: str) -> np.ndarray:
                     f"{value!r} and the first one, {flat[0]!r}, mix names with numbers; use one or the other"
                 )
             if fault:
-                raise _refuse(values, position, what, fault)
+                raise _refuse(first_row + position // (values.size // len(values)), what, fault)
         if flat and isinstance(flat[0], str):
             return np.array([str(value) for value in flat], dtype=object).reshape(values.shape)
         flat = [int(value) for value in flat]
@@ -117,13 +119,16 @@ def _checked_objects(values: np.ndarray, what: str) -> np.ndarray:
     return np.array(flat, dtype=np.int64 if fits else object).reshape(values.shape)
 
 
-def number(values: np.ndarray) -> tuple[np.ndarray, Callable[[np.ndarray], np.ndarray]]:
-    """Return the sorted distinct ids of checked ``values``, and a function from ids to their positions.
+def number(*parts: np.ndarray) -> tuple[np.ndarray, Callable[[np.ndarray], np.ndarray]]:
+    """Return the sorted distinct ids in checked arrays of one dtype, and a function from ids to positions.
 
     The ids come back as int64, or as objects if they are names or do not fit.
     """
-    if values.dtype == object:
-        distinct = sorted(set(values.ravel().tolist()))
+    pieces = [values[block] for values in parts for block in blocks(len(values))]
+    if not pieces:
+        return np.empty(0, dtype=np.int64), lambda part: part
+    if pieces[0].dtype == object:
+        distinct = sorted({value for piece in pieces for value in set(piece.ravel().tolist())})
         place = {value: index for index, value in enumerate(distinct)}
 
         def by_dict(part: np.ndarray) -> np.ndarray:
@@ -132,20 +137,23 @@ def number(values: np.ndarray) -> tuple[np.ndarray, Callable[[np.ndarray], np.nd
 
         return np.array(distinct, dtype=object), by_dict
 
-    low, high = int(values.min()), int(values.max())
-    if high - low < _TABLE_SPAN and high < 2**63:
+    ends = [int(end) for piece in pieces for end in (piece.min(), piece.max())]
+    low, high = min(ends), max(ends)
+    if high - low < min(_TABLE_SPAN, 8 * sum(piece.size for piece in pieces)) and high < 2**63:
         present = np.zeros(high - low + 1, dtype=bool)
-        for block in blocks(len(values)):
-            present[_offsets(values[block], low)] = True
+        for piece in pieces:
+            present[_offsets(piece, low).ravel("K")] = True
+            if present.all():
+                break
         ids = np.flatnonzero(present) + low
         if low == 0 and len(ids) == len(present):
             return ids, lambda part: part
         table = np.cumsum(present, dtype=np.int32) - 1
         return ids, lambda part: table[_offsets(part, low)]
 
-    found = np.empty(0, dtype=values.dtype)
-    for block in blocks(len(values)):
-        found = np.union1d(found, values[block])
+    found = np.unique(pieces[0])
+    for piece in pieces[1:]:
+        found = np.union1d(found, piece)
     return found.astype(np.int64 if high < 2**63 else object), lambda part: np.searchsorted(found, part)
 
 

@@ -2,19 +2,22 @@
 
 import copy
 import warnings
+from collections.abc import Sequence
 from typing import Any, Self
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from tricc import ids
+from tricc import ids, layouts
 from tricc.devices import Device, resolve_device
 from tricc.errors import InputError, TriccWarning, check_choice
 from tricc.names import KINDS, ODD_ONE_OUT
 
 #: Scores are sums of fixed-point log-probabilities, which must stay exact in float64.
 MAX_ANSWERS = 2**38
+
+REPEATED, WEIGHTLESS = "an item is repeated", "the weight is 0"
 
 
 class Triplets:
@@ -24,6 +27,7 @@ class Triplets:
     ----------
     X : (m, 3) array, tensor, list or DataFrame
         Ids (whole numbers) or names. A row that repeats an item or has weight 0 is skipped, with a warning.
+        Column names such as (odd, a, b) or (anchor, near, far) set the order and the kind.
     kind : {"odd-one-out", "anchor", "most-central"}, default "odd-one-out"
         The rows are (a, b, odd), (anchor, near, far) or (central, b, c).
     weights : (m,) whole numbers, optional
@@ -44,7 +48,20 @@ class Triplets:
     workers : (m,) int64 tensor of positions in ``worker_ids``, or None
     worker_ids : array of the distinct workers, sorted, or None
     skipped : dict from a reason to the number of rows skipped for it
+    source : str, how ``read_triplets`` read the input; else None
     """
+
+    kind: str
+    items: np.ndarray
+    weights: Tensor | None
+    workers: Tensor | None
+    worker_ids: np.ndarray | None
+    skipped: dict[str, int]
+    source: str | None = None
+    # Three contiguous narrow columns: a quarter of the memory of int64 rows, and faster to sweep.
+    _columns: Tensor
+    # Whether these rows are one rank's share of a distributed run.
+    _shared: bool = False
 
     def __init__(
         self,
@@ -56,37 +73,64 @@ class Triplets:
         items: Any = None,
         device: Device | None = None,
     ) -> None:
-        self.kind = check_choice("kind", ODD_ONE_OUT if kind is None else kind, KINDS)
-        table = ids.checked_ids(_three_columns(X), "id")
+        table = _three_columns(X)
+        kind, order = _meaning(X, None if kind is None else check_choice("kind", kind, KINDS))
+        table = ids.checked_ids(table, "id")
         counts = None if weights is None else _checked_weights(_per_row(weights, "weights", len(table)))
         who = None if workers is None else ids.checked_ids(_per_row(workers, "workers", len(table)), "worker")
 
-        self.items, locate = ids.number(table)
-        columns = np.empty((3, len(table)), dtype=_narrow(len(self.items)))
-        usable = np.empty(len(table), dtype=bool)
-        for block in ids.blocks(len(table)):
-            columns[:, block] = locate(table[block]).T
-            a, b, c = columns[:, block]
-            usable[block] = (a != b) & (a != c) & (b != c)
-        self.skipped = _skip(usable, counts)
+        first = self._hold(*narrow_columns([table], order), kind, counts, who)
+        if not len(self):
+            raise InputError(f"There are no answers: every row was skipped ({skip_reasons(self.skipped)}).")
         if self.skipped:
-            columns, self.items = _keep(columns, usable, self.items)
-            counts, who = (None if values is None else values[usable] for values in (counts, who))
-
-        # Three contiguous narrow columns: a quarter of the memory of int64 rows, and faster to sweep.
-        self._columns = torch.from_numpy(columns)
-        # Whether these rows are one rank's share of a distributed run.
-        self._shared = False
-        self.weights = None if counts is None else torch.from_numpy(counts)
-        self.workers: Tensor | None = None
-        self.worker_ids: np.ndarray | None = None
-        if who is not None:
-            self.worker_ids, locate = ids.number(who)
-            self.workers = torch.from_numpy(locate(who).astype(np.int64))
+            warnings.warn(
+                f"Skipped {len(table) - len(self):,} of {len(table):,} rows: {skip_reasons(self.skipped)}. "
+                f"The first is row {first} (counting from 0).",
+                TriccWarning,
+                stacklevel=2,
+            )
         if items is not None:
             self._renumber(_declared(items))
         if device is not None or isinstance(X, Tensor):
             self._move(X.device if device is None else device)
+
+    @classmethod
+    def _of(
+        cls,
+        columns: np.ndarray,
+        items: np.ndarray,
+        kind: str,
+        weights: np.ndarray | None = None,
+        workers: np.ndarray | None = None,
+    ) -> tuple[Self, int]:
+        """Build from the result of ``narrow_columns``, with no warning. Also return the first row skipped."""
+        answers = cls.__new__(cls)
+        return answers, answers._hold(columns, items, kind, weights, workers)
+
+    def _hold(
+        self,
+        columns: np.ndarray,
+        items: np.ndarray,
+        kind: str,
+        weights: np.ndarray | None,
+        workers: np.ndarray | None,
+    ) -> int:
+        """Take over ``columns``, less the rows that are no answer. Return the first of those, or -1."""
+        usable = np.empty(columns.shape[1], dtype=bool)
+        for block in ids.blocks(len(usable)):
+            a, b, c = columns[:, block]
+            usable[block] = (a != b) & (a != c) & (b != c)
+        self.skipped = _skip(usable, weights)
+        if self.skipped:
+            columns, items = _keep(columns, usable, items)
+            weights, workers = (None if values is None else values[usable] for values in (weights, workers))
+        self.kind, self.items, self._columns = kind, items, torch.from_numpy(columns)
+        self.weights = None if weights is None else torch.from_numpy(weights)
+        self.workers = self.worker_ids = None
+        if workers is not None:
+            self.worker_ids, locate = ids.number(workers)
+            self.workers = torch.from_numpy(locate(workers).astype(np.int64))
+        return int(usable.argmin()) if self.skipped else -1
 
     @property
     def rows(self) -> Tensor:
@@ -116,6 +160,8 @@ class Triplets:
         """Select rows by a slice, a mask or positions. The list of items stays whole."""
         if not isinstance(index, slice):
             index = torch.as_tensor(index).reshape(-1)
+            if len(index) and index.is_floating_point():
+                raise InputError("Rows are selected by a slice, a mask or whole numbers; got floats.")
             index = (index if index.dtype == torch.bool else index.long()).to(self.device)
         part = copy.copy(self)
         part._columns = self._columns[:, index].contiguous()
@@ -136,6 +182,10 @@ class Triplets:
         other._renumber(items)
         return other
 
+    def _declare(self, items: Any) -> Self:
+        """The same answers over a user's full list of items."""
+        return self._over(_declared(items))
+
     def _move(self, device: Device) -> None:
         target = resolve_device(device, self.device)
         self._columns = self._columns.to(target)
@@ -152,11 +202,31 @@ class Triplets:
             if len(self) and int(columns.min()) < 0:
                 row, column = divmod(int((columns.T < 0).reshape(-1).byte().argmax()), 3)
                 item = self.items.tolist()[int(self._columns[column, row])]
-                raise InputError(
-                    f"Row {row} (counting from 0): the item {item!r} is not among the {len(items)} known items."
-                )
+                place = f"Row {row}{' of those kept' if self.skipped else ''} (counting from 0)"
+                raise InputError(f"{place}: the item {item!r} is not among the {len(items)} known items.")
             self._columns = columns
         self.items = items
+
+
+def narrow_columns(
+    tables: Sequence[np.ndarray], order: Sequence[int] = (0, 1, 2)
+) -> tuple[np.ndarray, np.ndarray]:
+    """Number three columns of checked tables, a block at a time. (m, w) each -> (3, Σ m), and the items (n,)"""
+    used = [[table] if table.shape[1] == 3 else [table[:, column] for column in order] for table in tables]
+    items, locate = ids.number(*(part for parts in used for part in parts))
+    columns = np.empty((3, sum(map(len, tables))), dtype=_narrow(len(items)))
+    start = 0
+    for table in tables:
+        for block in ids.blocks(len(table)):
+            rows = table[block]
+            for target, column in zip(columns, order, strict=True):
+                target[start : start + len(rows)] = locate(rows[:, column])
+            start += len(rows)
+    return columns, items
+
+
+def skip_reasons(skipped: dict[str, int]) -> str:
+    return ", ".join(f"{count:,} where {reason}" for reason, count in skipped.items())
 
 
 def _narrow(n_items: int) -> type:
@@ -174,8 +244,31 @@ def _three_columns(X: Any) -> np.ndarray:
     if table.ndim != 2:
         raise InputError(f"The answers must be a table of shape (m, 3); got shape {table.shape}.")
     if table.shape[1] != 3:
-        raise InputError(f"Row 0 (counting from 0) has {table.shape[1]} columns; an answer needs 3.")
+        wide = table.shape[1] > 3 and hasattr(X, "columns")
+        advice = " tricc.read_triplets picks the columns of a wider DataFrame." if wide else ""
+        raise InputError(f"Row 0 (counting from 0) has {table.shape[1]} columns; an answer needs 3.{advice}")
     return table
+
+
+def _meaning(X: Any, kind: str | None) -> tuple[str, Sequence[int]]:
+    """The kind and the order of the three columns. A DataFrame's names are believed, never overruled."""
+    header = [str(name) for name in getattr(X, "columns", ())]
+    match, shown = layouts.recognise(header), ", ".join(header)
+    if match is not None and match.layout.kind is not None and match.layout.answer is None:
+        if kind not in (None, match.layout.kind):
+            raise InputError(
+                f"The columns {shown} hold {match.layout.kind} answers, but {kind} answers are expected. "
+                "To read them in that way all the same, pass their values: X.to_numpy()."
+            )
+        return match.layout.kind, match.items
+    if match is not None:
+        raise InputError(f"The columns {shown} are a {match.layout.name} layout; use tricc.read_triplets(X).")
+    if not layouts.may_be_bare(header, kind):
+        raise InputError(
+            f"The columns {shown} do not say which item was chosen. Name them (a, b, odd), "
+            "(anchor, near, far) or (central, b, c), or pass their values in such an order: X.to_numpy()."
+        )
+    return kind or ODD_ONE_OUT, (0, 1, 2)
 
 
 def _per_row(values: Any, name: str, length: int) -> np.ndarray:
@@ -192,44 +285,40 @@ def _checked_weights(weights: np.ndarray) -> np.ndarray:
     if weights.min() < 0:
         row = int((weights < 0).argmax())
         raise InputError(f"Row {row} (counting from 0): the weight {weights[row]} is negative.")
-    if int(weights.max()) > MAX_ANSWERS or weights.sum(dtype=np.float64) > MAX_ANSWERS:
+    return check_total(weights).astype(np.int64)
+
+
+def check_total(weights: np.ndarray) -> np.ndarray:
+    if int(weights.max(initial=0)) > MAX_ANSWERS or weights.sum(dtype=np.float64) > MAX_ANSWERS:
         raise InputError(
             f"The weights add up to more than {MAX_ANSWERS:,}, the most that is counted exactly."
         )
-    return weights.astype(np.int64)
+    return weights
 
 
 def _skip(usable: np.ndarray, weights: np.ndarray | None) -> dict[str, int]:
-    """Clear the rows of weight 0 in ``usable`` too, then count and report all rows left out."""
+    """Clear the rows of weight 0 in ``usable`` too, and count all rows left out, by reason."""
     distinct = int(np.count_nonzero(usable))
     if weights is not None:
         usable &= weights > 0
-    kept = int(np.count_nonzero(usable))
-    counts = {"an item is repeated": len(usable) - distinct, "the weight is 0": distinct - kept}
-    skipped = {reason: count for reason, count in counts.items() if count}
-    reasons = ", ".join(f"{count:,} where {reason}" for reason, count in skipped.items())
-    if not kept:
-        raise InputError(f"There are no answers: every row was skipped ({reasons}).")
-    if skipped:
-        warnings.warn(
-            f"Skipped {len(usable) - kept:,} of {len(usable):,} rows: {reasons}. "
-            f"The first is row {int(usable.argmin())} (counting from 0).",
-            TriccWarning,
-            stacklevel=3,
-        )
-    return skipped
+    counts = {REPEATED: len(usable) - distinct, WEIGHTLESS: distinct - int(np.count_nonzero(usable))}
+    return {reason: count for reason, count in counts.items() if count}
 
 
 def _keep(columns: np.ndarray, usable: np.ndarray, items: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Drop the unusable rows, and the items that only they mention."""
-    kept = np.empty((3, np.count_nonzero(usable)), dtype=columns.dtype)
-    for source, target in zip(columns, kept, strict=True):
-        target[:] = source[usable]
-    mentioned, locate = ids.number(kept.T)
+    """Drop the unusable rows in place, and the items that only they mention."""
+    flat, end = columns.reshape(-1), 0
+    for column in columns:
+        for block in ids.blocks(len(usable)):
+            values = column[block][usable[block]]
+            flat[end : end + len(values)] = values
+            end += len(values)
+    kept = flat[:end]
+    mentioned, locate = ids.number(kept)
     if len(mentioned) < len(items):
-        for block in ids.blocks(kept.shape[1]):
-            kept[:, block] = locate(kept[:, block])
-    return kept, items[mentioned]
+        for block in ids.blocks(end):
+            kept[block] = locate(kept[block])
+    return kept.reshape(3, end // 3), items[mentioned]
 
 
 def _declared(items: Any) -> np.ndarray:

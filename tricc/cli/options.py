@@ -9,6 +9,12 @@ if TYPE_CHECKING:
     from tricc.triplets import Triplets
 
 
+_READING = (
+    *("kind", "columns", "answer", "answer_format", "worker", "weight"),
+    *("header", "separator", "encoding", "sheet", "keep_case", "strict"),
+)
+
+
 def add_input_options(parser: argparse.ArgumentParser) -> None:
     """Add the input files, as ``args.files``, and the options that say how to read them."""
     parser.add_argument(
@@ -34,8 +40,9 @@ def add_input_options(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--answer", metavar="COL", help="the column with the chosen item, or its position")
     group.add_argument(
         "--answer-format",
-        choices=("item", "from-0", "from-1"),
-        help="what the answer column holds, where its values leave that open",
+        metavar="F",
+        help="what the answer column holds: item, from-0, from-1, or a key per option, as in f,j; "
+        "default: detected",
     )
     group.add_argument("--worker", metavar="COL", help="the column that says who answered")
     group.add_argument("--weight", metavar="COL", help="the column that says how often the row was given")
@@ -44,8 +51,10 @@ def add_input_options(parser: argparse.ArgumentParser) -> None:
         action=argparse.BooleanOptionalAction,
         help="whether the first row names the columns; default: detected",
     )
+    group.add_argument("--separator", metavar="SIGN", help="a sign, tab or space; default: detected")
     group.add_argument("--encoding", metavar="NAME", help="such as cp1250 or shift_jis; default: detected")
     group.add_argument("--sheet", metavar="NAME", help="the sheet of a workbook")
+    group.add_argument("--keep-case", action="store_true", help="never read Oak and oak as one item")
     group.add_argument("--strict", action="store_true", help="make a skipped row an error")
 
 
@@ -79,5 +88,4 @@ def read_input(args: argparse.Namespace, part: tuple[int, int] | None = None) ->
     """Read the answers that the options of ``add_input_options`` describe."""
     from tricc.io import read_triplets
 
-    names = "kind columns answer answer_format worker weight header encoding sheet strict".split()
-    return read_triplets(args.files, part=part, **{name: getattr(args, name) for name in names})
+    return read_triplets(args.files, part=part, **{name: getattr(args, name) for name in _READING})

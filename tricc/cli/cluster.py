@@ -1,0 +1,158 @@
+"""``tricc cluster``: from answers to a CSV of clusters, and a report."""
+
+import argparse
+import math
+import os
+import time
+import warnings
+from collections import Counter
+from typing import TYPE_CHECKING, Any
+
+from tricc.cli.messages import say, say_input, say_result
+from tricc.cli.options import add_input_options, add_run_options, at_least_1, read_input
+from tricc.errors import InputError, TriccWarning
+from tricc.io.output import check_outputs, whole_file, write_csv
+from tricc.names import METHODS, MOST_CENTRAL
+
+if TYPE_CHECKING:
+    from tricc.triplets import Triplets
+
+
+def add_parser(subparsers: Any) -> None:
+    parser = subparsers.add_parser(
+        "cluster",
+        help="find the clusters in files of answers",
+        description="Find the clusters in files of answers. The result is CSV with the columns item,cluster; "
+        "the summary goes to standard error.",
+    )
+    parser.add_argument(
+        "--method", choices=METHODS, default="auto", metavar="M", help=f"{', '.join(METHODS)}; default: auto"
+    )
+    parser.add_argument(
+        "-k", "--n-clusters", type=at_least_1, metavar="N", help="exactly N clusters; default: found"
+    )
+    add_run_options(parser)
+    group = parser.add_argument_group("writing")
+    group.add_argument("-o", "--output", metavar="OUT", help="the CSV file; default: standard output")
+    group.add_argument(
+        "--alternatives", action="store_true", help="add a column of labels for each other good value of k"
+    )
+    group.add_argument("--report", metavar="OUT.html", help="also write a page that shows the result")
+    group.add_argument("--images", metavar="DIR", help="pictures named after the items, for the report")
+    group.add_argument("--names", metavar="FILE", help="a table item,name of display names")
+    add_input_options(parser)
+    parser.set_defaults(run=run)
+
+
+def run(args: argparse.Namespace) -> None:
+    _check_paths(args)
+    from tricc import distributed, memory
+    from tricc.api import build_estimator
+    from tricc.devices import resolve_device
+    from tricc.io.items import NAMES, read_item_table
+
+    model = build_estimator(
+        args.method, n_clusters=args.n_clusters, device=args.device, random_state=args.seed
+    )
+    resolve_device(args.device)
+    if args.alternatives and args.method != "auto":
+        raise InputError(f"--alternatives needs the method auto; {args.method} weighs no other values of k.")
+    names = None if args.names is None else read_item_table(args.names, NAMES)
+    if distributed.launched():
+        with memory.explained():
+            _run_as_rank(args, model, names)
+        return
+    with memory.explained():
+        answers = read_input(args)
+    say_input(answers)
+    _check_names(args, answers, names)
+    _fit(args, model, answers, answers.n_answers)
+    if args.report is not None:
+        from tricc.report import write_report
+
+        write_report(args.report, answers, model, names=names, images=args.images)
+        say(f"Report:   {args.report}")
+    _write_labels(args, model, names)
+
+
+def _check_paths(args: argparse.Namespace) -> None:
+    """Fail before any long work."""
+    inputs = [*args.files, args.names]
+    if inputs.count("-") > 1:
+        raise InputError("Standard input (-) can be read only once.")
+    if args.images is not None:
+        if args.report is None:
+            raise InputError("--images is for the report; add --report OUT.html.")
+        if not os.path.isdir(args.images):
+            raise InputError(f"--images must be a folder; {args.images} is none.")
+        inputs += [
+            entry.path for entry in os.scandir(args.images) if not entry.name.endswith((".csv", ".html"))
+        ]
+    check_outputs(["-" if args.output is None else args.output, args.report], inputs)
+
+
+def _run_as_rank(args: argparse.Namespace, model: Any, names: dict[str, str] | None) -> None:
+    """Under torchrun, each rank reads its share, and rank 0 alone speaks and writes."""
+    import torch.distributed as dist
+
+    from tricc import distributed
+    from tricc.core import ranks
+
+    model._check_shared()
+    if args.report is not None or "-" in (*args.files, args.names):
+        what = "standard input" if args.report is None else "--report"
+        raise InputError(f"Under torchrun, {what} is not available. Use one process.")
+    with distributed.process_group(args.device) as (rank, size, device), warnings.catch_warnings():
+        if rank:
+            warnings.simplefilter("ignore")
+        answers = distributed.unite(read_input(args, (rank, size)))
+        shares: list[Any] = [None] * size
+        with ranks.watched():
+            dist.all_gather_object(shares, (answers.n_answers, Counter(answers.skipped)))
+        counts, skipped = zip(*shares, strict=True)
+        model.set_params(device=device, progress=not rank)
+        if rank:
+            model.fit(answers)
+        else:
+            say_input(answers, sum(counts), sum(skipped, Counter()))
+            _check_names(args, answers, names)
+            _fit(args, model, answers, sum(counts))
+    if not rank:  # every rank has finished by now
+        _write_labels(args, model, names)
+
+
+def _check_names(args: argparse.Namespace, answers: "Triplets", names: dict[str, str] | None) -> None:
+    if names is None:
+        return
+    unnamed = [item for item in answers.items.tolist() if str(item) not in names]
+    if len(unnamed) == answers.n_items:
+        raise InputError(
+            f"{args.names} names none of the items: it has {next(iter(names))!r}, and the answers {unnamed[0]!r}."
+        )
+    if unnamed:
+        warnings.warn(
+            f"{args.names} has no name for {len(unnamed):,} of {answers.n_items:,} items, such as {unnamed[0]!r}.",
+            TriccWarning,
+            stacklevel=2,
+        )
+
+
+def _fit(args: argparse.Namespace, model: Any, answers: "Triplets", n_answers: int) -> None:
+    start = time.perf_counter()
+    model.fit(answers)
+    n_rows = n_answers * (2 if answers.kind == MOST_CENTRAL else 1)
+    say_result(model, args.method, n_rows, time.perf_counter() - start)
+
+
+def _write_labels(args: argparse.Namespace, model: Any, names: dict[str, str] | None) -> None:
+    columns = {"item": model.items_.tolist(), "cluster": model.labels_.tolist()}
+    if hasattr(model, "confidence_"):
+        columns["confidence"] = ["" if math.isnan(p) else f"{p:.3f}" for p in model.confidence_.tolist()]
+    if names is not None:
+        columns["name"] = [names.get(str(item), "") for item in columns["item"]]
+    if args.alternatives:
+        columns |= {f"cluster_k{k}": labels.tolist() for k, labels in model.alternatives_.items()}
+        if not model.alternatives_:
+            say("Other k:  none")
+    with whole_file(args.output) as file:
+        write_csv(file, list(columns), zip(*columns.values(), strict=True))

@@ -1,0 +1,65 @@
+"""What the command says on standard error."""
+
+import re
+import sys
+from collections import Counter
+from contextlib import suppress
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from tricc.triplets import Triplets
+
+_CONTROL = re.compile(r"[\0-\x1f\x7f-\x9f]")
+_LISTED = 30  # cluster sizes that are spelled out
+
+
+def say(line: str) -> None:
+    """Print one line. Names come from files, and must not steer the terminal."""
+    if sys.stderr is not None:
+        with suppress(OSError):  # the result matters more than a message that nobody reads
+            print(_CONTROL.sub(lambda sign: repr(sign[0])[1:-1], line), file=sys.stderr, flush=True)
+
+
+def show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    """Stands in for ``warnings.showwarning``."""
+    say(f"tricc: warning: {' '.join(str(message).splitlines())}")
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def say_input(
+    answers: "Triplets", n_answers: int | None = None, skipped: dict[str, int] | None = None
+) -> None:
+    """Say how the input was read. A distributed run gives its totals over all ranks."""
+    from tricc.triplets import skip_reasons
+
+    skipped = answers.skipped if skipped is None else skipped
+    facts = [
+        counted(n_answers or answers.n_answers, f"{answers.kind} answer"),
+        counted(answers.n_items, "item"),
+    ]
+    if answers.worker_ids is not None:
+        facts.append(counted(len(answers.worker_ids), "worker"))
+    if skipped:
+        facts.append(f"{counted(sum(skipped.values()), 'row')} skipped ({skip_reasons(skipped)})")
+    say(f"Read:     {answers.source}")
+    say(f"Answers:  {', '.join(facts)}")
+
+
+def say_result(model: Any, method: str, n_rows: int, seconds: float) -> None:
+    """Say what was found. ``n_rows`` is the number of rows that the paper's cost counts."""
+    sizes = [f"{size:,}" for _, size in sorted(Counter(model.labels_.tolist()).items())]
+    listed = ", ".join(sizes[:_LISTED]) + (f", ... {sizes[-1]}" if len(sizes) > _LISTED else "")
+    facts = [method]
+    if getattr(model, "model_", "none") != "none":
+        facts.append(f"{model.model_} model")
+        facts.append(f"noise {model.noise_:.0%}")
+    say(f"Method:   {', '.join(facts)}, {seconds:.2f} s")
+    say(f"Found:    {counted(model.n_clusters_, 'cluster')} of size{'s' * (len(sizes) > 1)} {listed}")
+    bound = getattr(model, "lower_bound_", None)
+    floor = "" if bound is None else f"; lower bound {bound:,}"
+    say(f"Cost:     {model.cost_:,} of {n_rows:,} ({model.cost_ / n_rows:.1%}){floor}")
+    if others := getattr(model, "alternatives_", None):
+        say(f"Other k:  {', '.join(map(str, others))} (--alternatives writes their labels)")

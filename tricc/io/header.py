@@ -1,0 +1,131 @@
+"""Find where a table begins, and whether its first row is a header."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from tricc import layouts
+from tricc.errors import InputError
+from tricc.io.tables import Table, as_number, is_missing
+
+_TITLE_ROWS = 50
+
+
+@dataclass(frozen=True)
+class Frame:
+    """A table's outline. The data begins at row ``start``."""
+
+    start: int
+    width: int
+    header: list[str] | None
+    titles: int  # the number of rows passed over above the table
+
+
+def find_frame(table: Table, has_header: bool | None, wanted: Sequence[str]) -> Frame:
+    """``wanted`` are the column names that the user gave, which a header must have."""
+    positions, rows = list(table.head), list(table.head.values())
+    if has_header and table.header is False:
+        raise InputError(f"--header was given, but {table.name} is an array, which has none.")
+    has_header = has_header if table.header is None else table.header
+    top = None if has_header is False or table.header else _known_header(rows, wanted, has_header)
+    if top is None:
+        top = 0 if table.header is not None else _titles(rows)
+        while has_header is None and _is_header(rows[top + 1 :]) and _is_header(rows[top:]):
+            top += 1  # a title with as many words as the table has columns
+        has_header = _is_header(rows[top:]) if has_header is None else has_header
+    else:
+        has_header = True
+    body = rows[top + has_header :]
+    if not has_header:
+        return Frame(positions[top], _usual_width(body), None, top)
+    header = rows[top]
+    if _has_row_names(header, body):
+        header = ["", *header]
+    # Columns without a name may follow, if most rows have them.
+    width = max(len(header), _usual_width(body) if len(body) > 1 and len(header) > 3 else 0)
+    return Frame(positions[top] + 1, width, header + [""] * (width - len(header)), top)
+
+
+def _known_header(rows: list[list[str]], wanted: Sequence[str], has_header: bool | None) -> int | None:
+    """The first row that has the wanted names or a known layout, unless its cells are items of other rows."""
+    for index, row in enumerate(rows[:_TITLE_ROWS]):
+        named = bool(wanted) and {*map(layouts.key, wanted)} <= {*map(layouts.key, row)} and len(row) >= 3
+        if named or layouts.recognise(row):
+            others = {cell for other in rows if other != row for cell in other}
+            if named or has_header or not others.issuperset(filter(None, row)):
+                return (
+                    index if not any(_is_data(above, rows[index + 1 :]) for above in rows[:index]) else None
+                )
+    return None
+
+
+def _is_data(row: list[str], body: list[list[str]]) -> bool:
+    cells = [cell for cell in row if cell]
+    known = {cell for other in body if other != row for cell in other}
+    return (
+        len(cells) >= 3 and len(row) == _usual_width(body) and sum(c in known for c in cells) > len(cells) / 2
+    )
+
+
+def _usual_width(rows: list[list[str]]) -> int:
+    """The commonest width. Past three columns, the last may be empty in many rows: then the greatest."""
+    widths = Counter(map(len, rows[::-1]))
+    usual = widths.most_common(1)[0][0] if rows else 0
+    return max(widths) if usual > 3 else usual
+
+
+def _titles(rows: list[list[str]]) -> int:
+    """The number of rows on top that have another width than the table, and nothing in common with it."""
+    width = Counter(len(row) for row in rows[: len(rows) // 2 - len(rows) - 1 : -1]).most_common(1)[0][0]
+    known = {cell for row in rows if len(row) == width for cell in row}
+    for index, row in enumerate(rows[:_TITLE_ROWS]):
+        cells = [cell for cell in row if cell]
+        foreign = sum(cell in known or as_number(cell) is not None for cell in cells) < len(cells) / 2
+        foreign = foreign or (len(cells) == 2 and cells[0].endswith(":"))
+        if not row[0].startswith("# ") and (len(row) == width or not foreign or len(row) > width > 3):
+            return index
+    return 0
+
+
+def _is_header(rows: list[list[str]]) -> bool:
+    """Whether the first row, though of no known layout, differs from the others as only a header does."""
+    body = [row for row in rows[1:] if row != rows[0]]
+    if not body:
+        return False
+    if rows[0] == ["", "0", "1", "2"]:  # pandas, for a DataFrame without names
+        return True
+    names = [cell for cell in rows[0] if cell]
+    counts = Counter(cell for row in body for cell in row if cell)
+    if any(as_number(name) is not None or is_missing(name) for name in names) or counts.keys() >= {*names}:
+        return False
+    if len(names) > 3:
+        return sum(name in counts for name in names) < len(names) / 2 and _words_above(rows[0], body)
+    if any(name in counts for name in names):
+        return False
+    if all(as_number(cell) is not None or is_missing(cell) for row in body[:3] for cell in row):
+        return True
+    if all(map(layouts.is_neutral, names)) or not layouts.may_be_bare(names, None):
+        return not any(len(cell) == 1 or layouts.is_neutral(cell) for cell in counts)
+    return _rarely_new(counts)
+
+
+def _words_above(header: list[str], body: list[list[str]]) -> bool:
+    """Whether three or more columns begin with a cell unlike their others."""
+    unlike = 0
+    for column, name in enumerate(header):
+        counts = Counter(row[column] for row in body if column < len(row) and row[column])
+        if counts and name not in counts:
+            unlike += _rarely_new(counts) or all(as_number(cell) is not None for cell in counts)
+    return unlike >= 3 or sum(map(layouts.is_neutral, header)) >= 3
+
+
+def _rarely_new(counts: Counter[str]) -> bool:
+    """Whether a cell is rarely seen just once, so that three such cells in a row are no accident."""
+    return sum(count == 1 for count in counts.values()) <= 0.05 * counts.total() and len(counts) >= 3
+
+
+def _has_row_names(header: list[str], body: list[list[str]]) -> bool:
+    """R's ``write.table`` gives each row a number, and the header no name for it."""
+    firsts = [row[0] for row in body]
+    numbered = all(map(str.isdigit, firsts)) and len(set(firsts)) == len(firsts)
+    return numbered and len(body) > 1 and all(len(row) == len(header) + 1 for row in body)

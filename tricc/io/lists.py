@@ -1,0 +1,69 @@
+"""jsPsych keeps a trial's options as a list in one cell, and its stimuli as HTML."""
+
+import html
+import json
+import re
+
+import numpy as np
+
+from tricc.errors import InputError
+from tricc.io.batch import EMPTY, KEPT, NOT_A_TRIAL, Batch, Vocabulary
+from tricc.names import ANCHOR
+
+_IMAGE = re.compile(
+    r"""<img\s[^<>]*?src\s*=\s*["']?([^"'<>]+?\.(png|jpe?g|gif|svg|webp|bmp))["'\s/>]""", re.I
+)
+_WRAPPED = re.compile(
+    r"(?:<(?:p|div|span|h[1-6])(?:\s[^<>]*)?>\s*)+([^<>]+)(?:</(?:p|div|span|h[1-6])>\s*)+", re.I
+)
+
+
+def expand_lists(batch: Batch, vocabulary: Vocabulary) -> None:
+    """Make three item columns: of a stimulus and a list of two, or of a list of three."""
+    distinct, index = np.unique(batch.items[-1], return_inverse=True)
+    lists = [_listed(vocabulary.texts[code]) for code in distinct]
+    lengths = np.array([len(listed) for listed in lists], dtype=np.int64)[index]
+    usual = np.bincount(batch.kept(lengths), minlength=4)
+    size = int(usual[2:].argmax()) + 2
+    if not usual[size] or size > 3 or (size == 2 and len(batch.items) == 1):
+        column = batch.plan.label(batch.plan.items[-1])
+        raise InputError(
+            f"{batch.name}: the column {column!r} does not list two options for a stimulus, or three items. "
+            "Name the item columns with --columns and the choice with --answer."
+        )
+    if size == 2 and batch.kind not in (None, ANCHOR):
+        raise InputError(f"{batch.name} has a stimulus and two choices: {ANCHOR} answers, not {batch.kind}.")
+    codes = [[vocabulary.code(_shown(x)) for x in xs] if len(xs) == size else [EMPTY] * size for xs in lists]
+    items = np.array(codes, dtype=np.int32)[index].T
+    batch.drop(lengths != size, NOT_A_TRIAL)
+    if size == 2:
+        distinct, index = np.unique(batch.items[0], return_inverse=True)
+        anchors = np.array([vocabulary.code(_shown(vocabulary.texts[c])) for c in distinct], np.int32)[index]
+        items, batch.kind = np.vstack([anchors, items]), ANCHOR
+        # A consent form has a text and two buttons too, but they never change places as items do.
+        live = items[:, batch.fate == KEPT]
+        related = np.isin(anchors, live[1:]) | np.isin(items[1:], live[0]).any(0)
+        if np.count_nonzero(batch.kept(related)) > 0.9 * live.shape[1]:
+            batch.drop(~related, NOT_A_TRIAL)
+    batch.items = np.ascontiguousarray(items)
+
+
+def _listed(cell: str) -> list[str]:
+    """The entries of ["a", "b"], or of a,b as older versions write it."""
+    if not cell.startswith("["):
+        return cell.split(",") if "," in cell else []
+    for text in cell, cell.replace("'", '"'):  # the second is how pandas saves a list
+        try:
+            entries = json.loads(text, parse_int=str, parse_float=str)
+        except (ValueError, RecursionError):
+            continue
+        return [entry if isinstance(entry, str) else "" for entry in entries]
+    return []
+
+
+def _shown(stimulus: str) -> str:
+    """The image or the word in a piece of HTML."""
+    if len(stimulus) < 2000 and stimulus.count("<img") == 1 and (image := _IMAGE.search(stimulus)):
+        return image[1]
+    wrapped = _WRAPPED.fullmatch(stimulus) if len(stimulus) < 2000 else None
+    return html.unescape(wrapped[1]) if wrapped else stimulus

@@ -1,0 +1,125 @@
+"""What every format is read into: rows of text, from which chosen columns are taken as numbers."""
+
+import re
+import unicodedata
+from array import array
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass
+from decimal import Decimal
+from functools import cached_property
+from itertools import count, islice
+from operator import itemgetter
+
+import numpy as np
+
+from tricc.errors import InputError
+from tricc.io import limits
+
+_HEAD_ROWS = 2000
+_BATCH = 500  # few enough rows to be freed before the garbage collector looks at them
+_EDGES = re.compile(r"^[\s\u200b\ufeff]+|(?<![\s\u200b\ufeff])[\s\u200b\ufeff]+$")
+_NUMBER = re.compile(
+    r"[-+]?((0|[1-9][0-9]{0,99})(\.[0-9]{0,99}(e[-+]?[0-9]{1,2})?|e[-+][0-9]{1,2}|,00?)?|\.[0-9]{1,99}|nan|inf)",
+    re.IGNORECASE | re.ASCII,
+)
+_MISSING = frozenset(("", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", "undefined", "[]"))
+
+
+def clean(cell: str) -> str:
+    """Drop stray space, and spell accents in one way."""
+    if cell.isascii():
+        return cell.strip()
+    return unicodedata.normalize("NFC", _EDGES.sub("", cell).replace("\xa0", " "))
+
+
+def as_number(text: str) -> Decimal | None:
+    """The exact value of 7, 7.0 or 7.0e+00, or of a fraction or NaN. 007 is a name."""
+    return Decimal(text.replace(",", ".")) if _NUMBER.fullmatch(text) else None
+
+
+def as_whole(text: str) -> int | None:
+    value = as_number(text)
+    return int(value) if value is not None and value.is_finite() and value == int(value) else None
+
+
+def is_missing(text: str) -> bool:
+    """Whether this is how some tool writes "no value". Among names, it may still be a name."""
+    return text.lower() in _MISSING
+
+
+def quoted(text: object) -> str:
+    """A cell as it stands in a message."""
+    text = str(text)
+    return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+@dataclass(frozen=True)
+class Cells:
+    """Some columns of a table: ``codes`` (w, m) are positions in ``texts``. ``filled`` is False for empty rows."""
+
+    texts: list[str]
+    codes: np.ndarray
+    filled: np.ndarray
+
+
+class Table:
+    """Rows of text. Rows and columns count from 0 here, and from 1 in messages."""
+
+    def __init__(self, name: str, rows: Sequence[Sequence[str]] = (), notes: Sequence[str] = ()) -> None:
+        self.name, self.notes, self._rows = name, list(notes), rows
+
+    #: Whether the first row is known to be a header, or known not to be.
+    header: bool | None = None
+
+    def rows(self) -> Iterator[Sequence[str]]:
+        return iter(self._rows)
+
+    def parsing(self) -> AbstractContextManager[None]:
+        """The context in which to go through ``rows``."""
+        return nullcontext()
+
+    def place(self, row: int) -> str:
+        """Where a row is, for a message."""
+        return f"{self.name}, row {row + 1}"
+
+    @cached_property
+    def head(self) -> dict[int, list[str]]:
+        """The first rows that are not empty, by their position: cleaned, and without empty cells at the end."""
+        with self.parsing():
+            rows = list(islice(filter(lambda entry: any(entry[1]), enumerate(self.rows())), _HEAD_ROWS))
+        found = {}
+        for position, row in rows:
+            if len(row) > limits.COLUMNS:
+                raise InputError(f"{self.place(position)}: more than {limits.COLUMNS:,} columns, the limit.")
+            cells = [clean(cell) for cell in row]
+            while cells and not cells[-1]:
+                cells.pop()
+            if cells:
+                found[position] = cells
+        return found
+
+    def cells(self, start: int, columns: Sequence[int], width: int) -> Cells:
+        """Take ``columns`` from the rows from ``start`` on. A row may be shorter than ``width``, not longer."""
+        known: dict[str, int] = defaultdict(count().__next__)
+        codes, filled = [array("i") for _ in columns], bytearray()
+        rows = islice(self.rows(), start, None)
+        while batch := list(islice(rows, _BATCH)):
+            if set(map(len, batch)) != {width}:
+                batch = [self._fit(row, width, start + len(filled) + i) for i, row in enumerate(batch)]
+            for column, target in zip(columns, codes, strict=True):
+                target.extend(map(known.__getitem__, map(itemgetter(column), batch)))
+            filled.extend(map(any, batch))
+            limits.check_items(self.name, len(known) // 2)  # answers and workers are in there too
+        return Cells(
+            list(known), np.stack([np.frombuffer(c, np.int32) for c in codes]), np.frombuffer(filled, bool)
+        )
+
+    def _fit(self, row: Sequence[str], width: int, position: int) -> Sequence[str]:
+        if len(row) > width and any(map(clean, row[width:])):
+            raise InputError(
+                f"{self.place(position)}: {len(row)} columns, where the table has {width}. "
+                "A name with the separator in it needs double quotes."
+            )
+        return row if len(row) >= width else [*row, *[""] * (width - len(row))]
