@@ -16,7 +16,7 @@ ADVICE = (
     "torchrun."
 )
 _EXHAUSTED = re.compile(r"out of memory|can't allocate memory|not enough memory|bad_alloc", re.IGNORECASE)
-#: The limit and the statistics of a container, for control groups v2 and v1, and the count that cannot be freed.
+#: For control groups v2 and v1: a container's limit, its statistics, and the one that cannot be freed.
 _CONTAINERS = (
     ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory.stat", "anon"),
     ("/sys/fs/cgroup/memory/memory.limit_in_bytes", "/sys/fs/cgroup/memory/memory.stat", "total_rss"),
@@ -42,13 +42,13 @@ def explained() -> Iterator[None]:
         raise
 
 
-def require(n_bytes: int, device: torch.device, what: str) -> None:
+def require(n_bytes: int, device: torch.device, what: str, advice: str | None = None) -> None:
     """Refuse a step that cannot fit, before it starts: Linux grants the memory, then kills the process."""
     free = available(device) if n_bytes > GIB // 16 else None
     if free is not None and n_bytes > free:
         raise TooLargeError(
             f"{what} needs about {n_bytes / GIB:,.1f} GiB of memory, and {free / GIB:,.1f} GiB is free. "
-            + _advice(device.type == "cpu")
+            + (advice or _advice(device.type == "cpu"))
         )
 
 

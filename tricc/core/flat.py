@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
+from tricc.core.kernels import empty
 from tricc.core.rows import Chunk, Rows
 from tricc.names import MOST_CENTRAL
 
@@ -19,10 +20,15 @@ def patterns(rows: Rows, labels: Tensor) -> Tensor:
     counts, labels = rows.zeros(4), labels.int()
     for chunk in rows.chunks():
         x, y, z = chunk.look_up(labels)
-        xy, xz = x == y, x == z
-        counts += torch.stack([chunk.count(mask) for mask in (xy, xz, y == z, xy & xz)])
+        xy, xz = same(x, y), same(x, z)
+        counts += torch.stack([chunk.count(marks) for marks in (xy, xz, same(y, z), xy & xz)])
     counts = rows.total(counts)
     return counts[:3] - counts[3]
+
+
+def same(x: Tensor, y: Tensor) -> Tensor:
+    """1 where two label vectors agree, else 0. Comparing into their own type is vectorised; into bool, not."""
+    return torch.eq(x, y, out=torch.empty_like(x))
 
 
 @dataclass(frozen=True)
@@ -34,34 +40,53 @@ class Flat:
     bc: int = 0
 
     def value(self, rows: Rows, labels: Tensor) -> Tensor:
-        ab, ac, bc = patterns(rows, labels)
-        return self.ab * ab + self.ac * ac + self.bc * bc
+        """The sum of the rows' scores. (n,) -> ()"""
+        if self.ac or self.bc:
+            ab, ac, bc = patterns(rows, labels).unbind()
+            return self.ab * ab + self.ac * ac + self.bc * bc
+        count, labels = rows.zeros(), labels.int()
+        for chunk in rows.chunks():
+            count += chunk.count(satisfied(chunk, labels))
+        return self.ab * rows.total(count)
 
     def gains(self, rows: Rows, labels: Tensor, width: int) -> Tensor:
         """What each item scores under each label, over what it scores alone. -> (n, width)"""
-        table = rows.zeros(rows.n_items * width)
+        size, largest = rows.n_items * width, abs(self.ab) + abs(self.ac) + abs(self.bc)
+        narrow = max(size, largest * rows.own_weight) < 2**31
+        table = empty(labels, size, dtype=torch.int32 if narrow else torch.int64).zero_()
+        labels = labels.int()
         for chunk in rows.chunks():
-            for item, label, amount in self.terms(chunk, labels):
-                table.scatter_add_(0, torch.add(label, item.long(), alpha=width), amount)
-        return rows.total(table).view(-1, width)
+            for item, label, amount in self.terms(chunk, labels, table.dtype):
+                key = torch.add(label, item if size < 2**31 else item.long(), alpha=width)
+                table.scatter_add_(0, key.long(), amount)
+        return rows.total(empty(table, size).copy_(table)).view(-1, width)
 
-    def terms(self, chunk: Chunk, labels: Tensor) -> Iterator[tuple[Tensor, Tensor, Tensor]]:
+    def terms(
+        self, chunk: Chunk, labels: Tensor, dtype: torch.dtype = torch.int64
+    ) -> Iterator[tuple[Tensor, Tensor, Tensor]]:
         """The gains as (item, label, amount) columns that remain to be summed.
 
         If an item's partners are apart, joining one of them earns that pair's score. If they are together,
         joining them forfeits theirs.
         """
         x, y, z = chunk.look_up(labels.int())
+        weights = None if chunk.weights is None else chunk.weights.to(dtype)
         for item, first, second, with_first, with_second, theirs in (
             (chunk.a, y, z, self.ab, self.ac, self.bc),
             (chunk.b, x, z, self.ab, self.bc, self.ac),
             (chunk.c, x, y, self.ac, self.bc, self.ab),
         ):
-            together = (first == second).long()
+            together = same(first, second).to(dtype)
             for label, apart, joined in ((first, with_first, -theirs), (second, with_second, 0)):
                 if apart or joined:
-                    amount = (together * (joined - apart)).add_(apart)
-                    yield item, label, amount if chunk.weights is None else amount.mul_(chunk.weights)
+                    amount = torch.rsub(together, apart, alpha=apart - joined)
+                    yield item, label, amount if weights is None else amount.mul_(weights)
+
+
+def satisfied(chunk: Chunk, labels: Tensor) -> Tensor:
+    """1 for the rows with a and b together and c elsewhere, else 0. (n,) int32 -> (m,)"""
+    x, y, z = chunk.look_up(labels)
+    return y.eq_(x).bitwise_and_(z.ne_(x))
 
 
 def paper_rows(rows: Rows, kind: str) -> Rows:

@@ -1,81 +1,190 @@
-"""The constraint graph: two rows conflict if one puts a pair of items together and the other apart.
+"""Vertex covers of the constraint graph: the paper's Approx-VC, and the removal of redundant vertices.
 
-The row (a, b, c) takes the *together* side of the pair ab and the *apart* side of ac and bc, so each pair
-is a complete bipartite graph between its two sides. Edges grow quadratically per pair; everything here
-works on the sides instead. Equal rows are folded into one weighted vertex, in sorted order, so no result
-depends on the order of the rows or on whether a repeat is written as a weight.
+The paper leaves the order of both open. Here the rows with the most conflicts are matched first, and those
+with the fewest leave the cover first, so that the rows kept are the ones that most others agree with.
+A row of weight w stands for w vertices. ``core.pairs`` says how the graph is held.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import count
 
 import torch
 from torch import Tensor
 
+from tricc import memory
+from tricc.core.kernels import empty, positions
 from tricc.core.labels import arange
-from tricc.core.rows import Rows
+from tricc.core.pairs import by_side, fold, opposed, opposite, pairs_of
+from tricc.core.rows import Rows, number_keys, run_starts, sort_with_order
+from tricc.errors import InputError
 
-LAST = torch.iinfo(torch.int64).max
+BYTES_PER_ROW = 100  # the least that a cover takes at its peak
+MAX_ROWS = 2**31 // 3  # pairs are numbered in int32
+TURNS = 16  # the matching takes the rows in this many batches; with fewer, their order counts for less
+ORDERED_ROUNDS = 8  # of removing redundant vertices; real answers take 2 to 5
 
 
 @dataclass(frozen=True, eq=False)
-class Graph:
-    rows: Rows
-    sides: Tensor
-    n_sides: int
+class Cover:
+    """A vertex cover, told by what lies outside it. Positions refer to the folded rows."""
 
-
-def build(rows: Rows) -> Graph:
-    n = rows.n_items
-    a, b, c = rows.columns.long()
-    pairs, pair = torch.unique(torch.minimum(a, b) * n + torch.maximum(a, b), return_inverse=True)
-    keys, index = torch.unique(pair * n + c, return_inverse=True)
-    weights = torch.ones_like(c) if rows.weights is None else rows.weights
-    weights = rows.zeros(len(keys)).scatter_add_(0, index, weights)
-    a, b, c = pairs[keys // n] // n, pairs[keys // n] % n, keys % n
-    keys = torch.stack([torch.minimum(u, v) * n + torch.maximum(u, v) for u, v in ((a, b), (a, c), (b, c))])
-    pairs, sides = torch.unique(keys, return_inverse=True)
-    sides *= 2
-    sides[1:] += 1
-    return Graph(Rows(torch.stack([a, b, c]).to(rows.columns.dtype), n, weights), sides, 2 * len(pairs))
-
-
-def _load(sides: Tensor, weights: Tensor, n_sides: int) -> Tensor:
-    return weights.new_zeros(n_sides).scatter_add_(0, sides.flatten(), weights.repeat(len(sides)))
-
-
-def unmatched(graph: Graph, generator: torch.Generator) -> Tensor:
-    assert graph.rows.weights is not None
-    left = graph.rows.weights.clone()
-    live = arange(len(left), left)
-    while True:
-        live = live[left[live] > 0]
-        sides = graph.sides[:, live]
-        live = live[(_load(sides, left[live], graph.n_sides)[sides ^ 1] > 0).any(0)]
-        if not len(live):
-            return left
-        role = (torch.randint(4, (len(live),), generator=generator) - 1).clamp(min=0).to(left.device)
-        side, order = torch.sort(graph.sides[role, live], stable=True)
-        offer = left[live[order]]
-        load = _load(side[None], offer, graph.n_sides)
-        before = offer.cumsum(0) - offer - (load.cumsum(0) - load)[side]
-        left[live[order]] = offer - torch.minimum((load[side ^ 1] - before).clamp(min=0), offer)
+    unmatched: Tensor  # the rows with a copy outside Approx-VC's cover
+    copies: Tensor  # how many copies of each of those
+    kept: Tensor  # the rows outside the cover once it has no redundant vertex
+    lower_bound: int  # the size of the matching: every clustering fails one row of each matched pair
 
 
 def consistent(rows: Rows, generator: torch.Generator) -> tuple[Rows, int]:
     """The rows outside a minimal vertex cover, and a lower bound on the cost of any clustering."""
-    graph = build(rows)
-    weights = graph.rows.weights
-    assert weights is not None
-    left = unmatched(graph, generator)
-    kept = left > 0
-    conflicts = _load(graph.sides, weights, graph.n_sides)[graph.sides ^ 1].sum(0).clamp(max=2**30)
-    priority = conflicts * len(left) + torch.randperm(len(left), generator=generator).to(left.device)
-    while True:
-        blocked = _load(graph.sides, kept.long(), graph.n_sides)[graph.sides ^ 1].any(0)
-        live = (~kept & ~blocked).nonzero().squeeze(1)
-        if not len(live):
-            return graph.rows.take(kept.nonzero().squeeze(1)), int((weights - left).sum()) // 2
-        sides = graph.sides[:, live]
-        first = left.new_full((graph.n_sides,), LAST)
-        first.scatter_reduce_(0, sides.flatten(), priority[live].repeat(3), "amin")
-        kept[live] = priority[live] < first[sides ^ 1].amin(0)
+    check_size(rows)
+    rows = fold(rows)
+    found = cover(rows, generator)
+    return rows.take(found.kept), found.lower_bound
+
+
+def check_size(rows: Rows) -> None:
+    """Refuse rows whose graph cannot be held."""
+    if len(rows) > MAX_ROWS:
+        raise InputError(
+            f"A vertex cover takes at most {MAX_ROWS:,} rows; got {len(rows):,}. Use auto or ls-ad."
+        )
+    memory.require(BYTES_PER_ROW * len(rows), rows.device, f"The vertex cover of {len(rows):,} rows")
+
+
+def cover(folded: Rows, generator: torch.Generator) -> Cover:
+    """Cover the constraint graph of distinct rows."""
+    pairs = pairs_of(folded)
+    order = _most_conflicts_first(pairs)
+    pairs = pairs.take(order)
+    unmatched, copies = match(pairs, generator)
+    kept = _extend(replace(pairs, weights=None), unmatched, generator)
+    bound = (folded.n_answers - int(copies.sum())) // 2
+    return Cover(order.index_select(0, unmatched), copies.long(), order.index_select(0, kept), bound)
+
+
+def lower_bound(folded: Rows, generator: torch.Generator) -> int:
+    """The size of a matching built fewest conflicts first, which is larger but gives a worse cover."""
+    pairs = pairs_of(folded)
+    _, copies = match(pairs.take(_most_conflicts_first(pairs).flip(0)), generator)
+    return (folded.n_answers - int(copies.sum())) // 2
+
+
+def _most_conflicts_first(pairs: Rows) -> Tensor:
+    conflicts = opposite(pairs, by_side(pairs, pairs.ones()), torch.add)
+    return sort_with_order(conflicts.clamp_(max=2**31 - 1).neg_())[1]
+
+
+def match(pairs: Rows, generator: torch.Generator) -> tuple[Tensor, Tensor]:
+    """A maximal matching, earlier rows first: the rows with unmatched copies, and how many. -> (u,), (u,)"""
+    place, copies = _matching_pass(pairs, TURNS)
+    pairs, done = replace(pairs.take(place), weights=copies), []
+    while True:  # a pass overlooks only the conflicts within a turn, so reshuffle the few rows that have one
+        live = opposed(pairs, pairs)
+        done.append(_select(positions(~live), place, pairs.ones()))
+        index = _shuffled(positions(live), generator)
+        if not len(index):
+            places, counts = zip(*done, strict=True)
+            return torch.cat(places), torch.cat(counts)
+        pairs, place = _renumbered(pairs.take(index)), place.index_select(0, index)
+        index, copies = _matching_pass(pairs, 3)
+        pairs, place = replace(pairs.take(index), weights=copies), place.index_select(0, index)
+
+
+def _matching_pass(pairs: Rows, turns: int) -> tuple[Tensor, Tensor]:
+    """Match rows by counting alone, and return the rows with copies left, and how many.
+
+    ``supply`` counts the unmatched copies on each pair's together side, without saying which they are. In its
+    turn a row takes its own copies out of the supply, if any are left, and matches them against the supply of
+    its two apart pairs. Copies that find no partner go back, where later rows may take them.
+    """
+    weights = pairs.ones()
+    supply = empty(weights, pairs.n_items, dtype=weights.dtype).zero_()
+    for chunk in pairs.chunks():
+        supply.scatter_add_(0, chunk.a.long(), chunk.ones())
+    size, waiting = -(-len(pairs) // turns), []
+    for start in range(0, len(pairs), size):
+        ab, ac, bc = pairs.columns[:, start : start + size].unbind()
+        copies = draw(supply, ab, weights[start : start + size])
+        index = positions(copies)
+        copies = copies.index_select(0, index)
+        for apart in (ac, bc):
+            copies -= draw(supply, apart.index_select(0, index), copies)
+            index, copies = _select(positions(copies), index, copies)
+        supply.scatter_add_(0, ab.index_select(0, index).long(), copies)
+        waiting.append((index + start, copies))
+    index, copies = (torch.cat(part) for part in zip(*waiting, strict=True))
+    copies = draw(supply, pairs.columns[0].index_select(0, index), copies)
+    index, copies = _select(positions(copies), index, copies)
+    return index, copies
+
+
+def draw(supply: Tensor, keys: Tensor, wanted: Tensor) -> Tensor:
+    """Take up to ``wanted`` from ``supply[keys]``, in place, and return what each gets. (p,), (m,), (m,) -> (m,)
+
+    All draw at once. Where that overdraws a key, the earliest give back the excess, so only they are sorted.
+    """
+    keys = keys.long()
+    got = torch.minimum(supply.index_select(0, keys), wanted)
+    supply.scatter_add_(0, keys, -got)
+    short = positions(supply.index_select(0, keys).clamp_(max=0))
+    if not len(short):
+        return got
+    keys, order = sort_with_order(keys.index_select(0, short))
+    short = short.index_select(0, order)
+    asked = got.index_select(0, short)
+    before = asked.cumsum(0).sub_(asked)
+    excess = (before * run_starts(keys)).cummax(0).values.sub_(before).sub_(supply.index_select(0, keys))
+    supply.scatter_(0, keys, 0)
+    return got.scatter_(0, short, asked.sub_(torch.minimum(excess.clamp_(min=0), asked)))
+
+
+def _extend(pairs: Rows, start: Tensor, generator: torch.Generator) -> Tensor:
+    """Grow a set of rows without conflicts until no row can join it, later rows first.
+
+    In a round, a row joins if it comes after all that it conflicts with, as it would one row at a time.
+    """
+    place = positions(~opposed(pairs, pairs.take(start)))
+    pairs, kept = pairs.take(place), []
+    for round_ in count(1):
+        turn = torch.arange(1, len(pairs) + 1, out=empty(place, len(pairs), dtype=torch.int32))
+        wins = opposite(pairs, by_side(pairs, turn, "amax"), torch.maximum).lt_(turn).bool()
+        joined, rest = positions(wins), positions(~wins)
+        kept.append(place.index_select(0, joined))
+        (rest,) = _select(positions(~opposed(pairs.take(rest), pairs.take(joined))), rest)
+        if not len(rest):
+            break
+        if round_ == ORDERED_ROUNDS:  # a long chain in order would take a round per link
+            rest = _shuffled(rest, generator)
+        pairs, place = _renumbered(pairs.take(rest)), place.index_select(0, rest)
+    return torch.cat(kept)
+
+
+def edges(rows: Rows) -> Tensor:
+    """Every two rows i < j that conflict, in sorted order. -> (e, 2)"""
+    m, pairs = len(rows), pairs_of(rows)
+    together, apart = pairs.columns[0].long(), pairs.columns[1:].reshape(-1).long()
+    load = rows.zeros(pairs.n_items).scatter_add_(0, apart, torch.ones_like(apart))
+    counts = load[together]
+    total = int(counts.sum())
+    memory.require(64 * total, rows.device, f"Listing up to {total:,} edges", "The cover needs no such list.")
+    first = torch.repeat_interleave(counts, output_size=total)
+    offset = (load.cumsum(0) - load)[together] - (counts.cumsum(0) - counts)
+    second = sort_with_order(apart)[1][offset[first] + arange(total, first)] % m
+    keys = number_keys(torch.minimum(first, second) * m + torch.maximum(first, second))[0]
+    return torch.stack([keys // m, keys % m], dim=1)
+
+
+def _renumbered(pairs: Rows) -> Rows:
+    """Drop the pairs that no row mentions, once they are nearly all, to keep the tables small."""
+    if 64 * len(pairs) > pairs.n_items:
+        return pairs
+    distinct, index = number_keys(pairs.columns.reshape(-1).long())
+    return Rows(index.int().view(3, -1), len(distinct), pairs.weights)
+
+
+def _select(index: Tensor, *columns: Tensor) -> list[Tensor]:
+    return [column.index_select(0, index) for column in columns]
+
+
+def _shuffled(index: Tensor, generator: torch.Generator) -> Tensor:
+    return index[torch.randperm(len(index), generator=generator).to(index.device)]

@@ -28,6 +28,11 @@ def watched() -> Iterator[None]:
         ) from error
 
 
+def size() -> int:
+    """The number of ranks."""
+    return dist.get_world_size()
+
+
 def add(part: Tensor) -> Tensor:
     """Sum a tensor over the ranks, in place. Whole numbers give the same sum for any number of ranks."""
     with watched():
@@ -37,7 +42,7 @@ def add(part: Tensor) -> Tensor:
 
 def join(part: Tensor) -> Tensor:
     """Concatenate the ranks' tensors along the last axis, whose length may differ."""
-    lengths = part.new_zeros(dist.get_world_size(), dtype=torch.int64)
+    lengths = part.new_zeros(size(), dtype=torch.int64)
     lengths[dist.get_rank()] = part.shape[-1]
     sizes = add(lengths).tolist()
     start = sum(sizes[: dist.get_rank()])

@@ -13,6 +13,7 @@ import torch
 from torch import Tensor
 
 from tricc.core import ranks
+from tricc.core.kernels import empty, positions, sort_
 
 CPU_CHUNK = 1 << 17  # a chunk's temporaries stay in the cache
 ACCELERATOR_CHUNK = 1 << 24  # few, large kernels
@@ -31,9 +32,16 @@ class Chunk(NamedTuple):
         """Gather each row's three entries of a per-item tensor. (n, ...) -> 3 × (m, ...)"""
         return values.index_select(0, self.a), values.index_select(0, self.b), values.index_select(0, self.c)
 
+    def mentions(self, marked: Tensor) -> Tensor:
+        """Mark the rows with a marked item. (n,) bool -> (m,) bool"""
+        a, b, c = self.look_up(marked)
+        return a.bitwise_or_(b).bitwise_or_(c)
+
     def count(self, mask: Tensor) -> Tensor:
-        """The weight of the marked rows. (m,) -> ()"""
-        return torch.count_nonzero(mask) if self.weights is None else (self.weights * mask).sum()
+        """The weight of the rows marked by True or 1. (m,) -> ()"""
+        if self.weights is None:
+            return mask.sum(dtype=torch.int32).long()
+        return mask.to(torch.int64, copy=True).mul_(self.weights).sum()
 
     def ones(self) -> Tensor:
         """The weights, spelled out. -> (m,)"""
@@ -63,8 +71,16 @@ class Rows:
     @cached_property
     def n_answers(self) -> int:
         """The total weight, over all ranks."""
-        if self.weights is not None:
-            return int(self.total(self.weights.sum()))
+        return int(self.total(self.zeros() + self.own_weight)) if self.shared else self.own_weight
+
+    @cached_property
+    def own_weight(self) -> int:
+        """The total weight of this rank's rows."""
+        return len(self) if self.weights is None else int(self.weights.sum())
+
+    @cached_property
+    def n_rows(self) -> int:
+        """The number of rows, over all ranks."""
         return int(self.total(self.zeros() + len(self))) if self.shared else len(self)
 
     def zeros(self, *shape: int, dtype: torch.dtype = torch.int64) -> Tensor:
@@ -74,40 +90,55 @@ class Rows:
         """Complete a sum over this rank's rows to the sum over all rows."""
         return ranks.add(part) if self.shared else part
 
-    def chunks(self, width: int = 1) -> Iterator[Chunk]:
-        """Sweep the rows. A pass that holds ``width`` numbers a row gets shorter chunks."""
+    def ones(self) -> Tensor:
+        """The weights, spelled out. -> (m,)"""
+        return self.zeros(len(self)).add_(1) if self.weights is None else self.weights
+
+    def cuts(self, width: int = 1) -> Iterator[slice]:
+        """Where the chunks lie. A pass that holds ``width`` numbers a row gets shorter chunks."""
         size = CPU_CHUNK if self.device.type == "cpu" else ACCELERATOR_CHUNK
         size = max(1, size * 4 // max(width, 4))
-        for start in range(0, len(self), size):
-            a, b, c = self.columns[:, start : start + size].int()
-            yield Chunk(a, b, c, None if self.weights is None else self.weights[start : start + size])
+        return (slice(start, start + size) for start in range(0, len(self), size))
+
+    def spans(self, width: int = 1) -> Iterator[tuple[slice, Chunk]]:
+        """Sweep the rows, with each chunk's place among them."""
+        for span in self.cuts(width):
+            a, b, c = self.columns[:, span].unbind()
+            yield span, Chunk(a.int(), b.int(), c.int(), None if self.weights is None else self.weights[span])
+
+    def chunks(self, width: int = 1) -> Iterator[Chunk]:
+        """Sweep the rows."""
+        return (chunk for _, chunk in self.spans(width))
+
+    def find(self, wanted: Callable[[Chunk], Tensor]) -> Tensor:
+        """The positions of the rows that ``wanted`` marks in each chunk."""
+        found = [positions(wanted(chunk)).add_(span.start) for span, chunk in self.spans()]
+        return found[0] if len(found) == 1 else torch.cat([self.zeros(0), *found])
 
     def where(self, wanted: Callable[[Chunk], Tensor]) -> "Rows":
         """Keep the rows that ``wanted`` marks in each chunk."""
-        found, start = [self.zeros(0)], 0
-        for chunk in self.chunks():
-            found.append(wanted(chunk).nonzero().squeeze(1) + start)
-            start += len(chunk.a)
-        return self.take(torch.cat(found))
+        return self.take(self.find(wanted))
 
     def take(self, index: Tensor) -> "Rows":
         """Keep the rows at these positions."""
-        columns = torch.stack([column.index_select(0, index) for column in self.columns])
-        return replace(self, columns=columns, weights=None if self.weights is None else self.weights[index])
+        columns = empty(index, 3, len(index), dtype=self.columns.dtype)
+        for source, target in zip(self.columns, columns, strict=True):
+            torch.index_select(source, 0, index, out=target)
+        weights = None
+        if self.weights is not None:
+            weights = torch.index_select(
+                self.weights, 0, index, out=empty(index, len(index), dtype=self.weights.dtype)
+            )
+        return replace(self, columns=columns, weights=weights)
 
     def touching(self, marked: Tensor) -> "Rows":
         """Keep the rows that mention a marked item. (n,) bool"""
-        flags = marked.float()  # torch gathers float32 fastest
-
-        def mentions(chunk: Chunk) -> Tensor:
-            a, b, c = chunk.look_up(flags)
-            return a.add_(b).add_(c)
-
-        return self.where(mentions)
+        return self.where(lambda chunk: chunk.mentions(marked))
 
     def within(self, marked: Tensor) -> "Rows":
         """Keep the rows whose three items are all marked, with those items numbered from 0. (n,) bool"""
-        kept = self.where(lambda chunk: torch.stack(chunk.look_up(marked)).all(0))
+        unmarked = ~marked
+        kept = self.where(lambda chunk: ~chunk.mentions(unmarked))
         numbers = (marked.cumsum(0) - 1).to(self.columns.dtype)
         columns = torch.empty_like(kept.columns)
         for source, target in zip(kept.columns, columns, strict=True):
@@ -145,5 +176,31 @@ class Rows:
 
 def sum_by_key(keys: Tensor, values: Tensor) -> tuple[Tensor, Tensor]:
     """The distinct keys in order, and the sum of the values of each. (m,), (m,) -> (u,), (u,)"""
-    distinct, index = torch.unique(keys, return_inverse=True)
+    distinct, index = number_keys(keys)
     return distinct, values.new_zeros(len(distinct)).scatter_add_(0, index, values)
+
+
+def number_keys(keys: Tensor) -> tuple[Tensor, Tensor]:
+    """The distinct keys in order, and each key's position among them. (m,) -> (u,), (m,)"""
+    bits = len(keys).bit_length()
+    if keys.dtype != torch.int64 or not len(keys) or int(keys.abs().max()) >> (63 - bits):
+        return torch.unique(keys, return_inverse=True)
+    ordered, order = sort_with_order(keys)
+    first = run_starts(ordered)
+    index = empty(keys, len(keys)).scatter_(0, order, first.cumsum(0).sub_(1))
+    return ordered.index_select(0, positions(first)), index
+
+
+def sort_with_order(keys: Tensor) -> tuple[Tensor, Tensor]:
+    """A stable sort of keys that leave room for a position in 63 bits. (m,) -> (m,), (m,)"""
+    bits = len(keys).bit_length()
+    packed = torch.arange(len(keys), out=empty(keys, len(keys)))
+    sort_(packed.add_(keys, alpha=1 << bits))
+    return packed >> bits, packed.bitwise_and_((1 << bits) - 1)
+
+
+def run_starts(ordered: Tensor) -> Tensor:
+    """Mark the first of each run of equal keys. (m,) -> (m,) bool"""
+    first = torch.ones_like(ordered, dtype=torch.bool)
+    torch.ne(ordered[1:], ordered[:-1], out=first[1:])
+    return first

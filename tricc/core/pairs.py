@@ -1,0 +1,99 @@
+"""Rows seen through their pairs: the form in which the constraint graph is held.
+
+The row (a, b, c) takes the *together* side of the pair ab and the *apart* side of ac and bc. Two rows
+conflict if they take opposite sides of a pair, so each pair is a complete bipartite graph. Its edges grow
+quadratically; a table with one number for each side of each pair does not.
+"""
+
+from collections.abc import Callable
+
+import torch
+from torch import Tensor
+
+from tricc.core.kernels import empty, positions, sort_
+from tricc.core.rows import Rows, number_keys, run_starts
+
+SMALL_TABLE = 1 << 18
+
+
+def fold(rows: Rows) -> Rows:
+    """The distinct rows in sorted order, with a < b and repeats as weights.
+
+    Whatever is computed from these depends neither on the order of the rows nor on how repeats were written.
+    """
+    bits = rows.n_items.bit_length()
+    if rows.weights is not None or 3 * bits > 63:
+        return fold_with_index(rows)[0]
+    keys = empty(rows.columns, len(rows))
+    for span, (a, b, c, _) in rows.spans():
+        torch.add(c.long(), torch.maximum(a, b), alpha=1 << 2 * bits, out=keys[span])
+        keys[span].add_(torch.minimum(a, b), alpha=1 << bits)
+    first = positions(run_starts(sort_(keys)))
+    folded = Rows(empty(keys, 3, len(first), dtype=rows.columns.dtype), rows.n_items, empty(keys, len(first)))
+    for span in folded.cuts():
+        key = keys.index_select(0, first[span])
+        for column, shift in enumerate((bits, 2 * bits, 0)):
+            folded.columns[column, span].copy_(key >> shift).bitwise_and_((1 << bits) - 1)
+    assert folded.weights is not None
+    torch.sub(first[1:], first[:-1], out=folded.weights[:-1])
+    folded.weights[-1:] = len(keys) - first[-1:]
+    return folded
+
+
+def fold_with_index(rows: Rows) -> tuple[Rows, Tensor]:
+    """``fold`` for any weights and number of items, and each row's position in the result."""
+    n, (a, b, c) = rows.n_items, rows.columns.long()
+    pairs, pair = number_keys(torch.maximum(a, b) * n + torch.minimum(a, b))
+    keys, index = number_keys(pair * n + c)
+    weights = rows.zeros(len(keys)).scatter_add_(0, index, rows.ones())
+    pair = pairs[keys // n]
+    return Rows(torch.stack([pair % n, pair // n, keys % n]).to(rows.columns.dtype), n, weights), index
+
+
+def pairs_of(rows: Rows) -> Rows:
+    """Replace each row by the numbers of its pairs ab, ac and bc; the weights are int32 where that is enough.
+
+    A pair's number is its place in a triangular table if that is no larger than the rows, and else its place
+    among the pairs that occur.
+    """
+    n_pairs = rows.n_items * (rows.n_items - 1) // 2
+    dense = n_pairs <= min(max(SMALL_TABLE, 4 * len(rows)), 2**29)
+    pairs = empty(rows.columns, 3, len(rows), dtype=torch.int32 if dense else torch.int64)
+    for span, (a, b, c, _) in rows.spans():
+        for column, (u, v) in enumerate(((a, b), (a, c), (b, c))):
+            high = torch.maximum(u, v).to(pairs.dtype)
+            torch.add(
+                torch.minimum(u, v), (high - 1).mul_(high).bitwise_right_shift_(1), out=pairs[column, span]
+            )
+    if not dense:
+        distinct, index = number_keys(pairs.view(-1))
+        n_pairs, pairs = len(distinct), index.int().view(3, -1)
+    weights = empty(pairs, len(rows), dtype=torch.int32 if rows.n_answers < 2**30 else torch.int64)
+    return Rows(pairs, n_pairs, weights.copy_(rows.ones()))
+
+
+def by_side(pairs: Rows, values: Tensor, reduce: str = "sum") -> Tensor:
+    """The sum or "amax" of the rows' values, none negative, on each pair's two sides. (m,) -> (2, n_pairs)"""
+    sides = empty(values, 2, pairs.n_items, dtype=values.dtype).zero_()
+    for span, chunk in pairs.spans():
+        for side, pair in zip((0, 1, 1), chunk[:3], strict=True):
+            sides[side].scatter_reduce_(0, pair.long(), values[span], reduce)
+    return sides
+
+
+def opposite(pairs: Rows, sides: Tensor, combine: Callable[..., Tensor]) -> Tensor:
+    """Combine the values on the three sides that each row conflicts with. (2, n_pairs) -> (m,)"""
+    (together, apart), result = sides.unbind(), empty(sides, len(pairs), dtype=sides.dtype)
+    for span, (ab, ac, bc, _) in pairs.spans():
+        partial = combine(together.index_select(0, ac), together.index_select(0, bc))
+        combine(partial, apart.index_select(0, ab), out=result[span])
+    return result
+
+
+def opposed(pairs: Rows, others: Rows) -> Tensor:
+    """Mark the rows that conflict with any of ``others``. -> (m,) bool"""
+    taken = pairs.zeros(2, pairs.n_items, dtype=torch.bool)
+    for chunk in others.chunks():
+        for side, pair in zip((0, 1, 1), chunk[:3], strict=True):
+            taken[side].scatter_(0, pair.long(), True)
+    return opposite(pairs, taken, torch.bitwise_or)
