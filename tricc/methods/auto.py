@@ -1,21 +1,35 @@
-"""The default method."""
+"""The default method: likelihood models that find the noise and the number of clusters themselves."""
 
+import math
+import warnings
 from dataclasses import dataclass
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from tricc.core.flat import Flat, paper_rows
-from tricc.core.search import climb
+from tricc.core.inference import flat_fit
+from tricc.core.inference.fit import Fit, Task
+from tricc.core.inference.pipeline import Analysis, analyse, finish
+from tricc.core.labels import sizes
 from tricc.devices import Device
-from tricc.methods.base import Problem, TripletClusterer
-from tricc.methods.confidence import item_confidence
+from tricc.errors import TriccWarning
+from tricc.methods.base import Problem, TripletClusterer, share_clusters
 
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
-    """The best clustering found with one number of clusters."""
+    """The best clustering found with one number of clusters.
+
+    Attributes
+    ----------
+    n_clusters : int
+    labels : (n,) array, aligned with ``items_``
+    log_likelihood : float, in nats over random answers
+    evidence : float, the same less the cost of stating the labels and the model
+    separation : float, from 0 (chance) to 1: how often answers tell an item's cluster from the nearest
+        other one. NaN under the flat model, where the evidence alone decides.
+    """
 
     n_clusters: int
     labels: np.ndarray
@@ -25,6 +39,32 @@ class Candidate:
 
 
 class AutoClustering(TripletClusterer):
+    """Cluster by the flat or the block likelihood, whichever the answers warrant. Nothing needs tuning.
+
+    Parameters
+    ----------
+    n_clusters : int, optional
+        Exactly this many clusters. By default the number is found, and may be 1.
+    kind : {"odd-one-out", "anchor", "most-central"}, optional
+        What bare rows mean; see ``Triplets``.
+    device : str or torch.device
+        "auto" takes CUDA if there is one.
+    random_state : int or None
+        One seed gives one result. None draws a fresh seed.
+    progress : bool
+        Show a progress bar on long work in a terminal.
+
+    Attributes
+    ----------
+    labels_, items_, n_clusters_, cost_, kind_, similarity_
+        As for every method.
+    confidence_ : (n,) array, the chance that each item is in its cluster; NaN if no answer mentions it
+    noise_ : float, the share of answers that go against the clusters, where the clusters settle the question
+    model_ : "flat", "block", or "none" if no structure was found
+    candidates_ : list of ``Candidate``, one for each number of clusters tried, ascending
+    alternatives_ : dict from each other good number of clusters to its labels, best first
+    """
+
     _distributes = True
 
     def __init__(
@@ -43,12 +83,85 @@ class AutoClustering(TripletClusterer):
         self.progress = progress
 
     def _fit(self, problem: Problem) -> Tensor:
-        start = torch.arange(problem.rows.n_items).to(problem.rows.device)
-        rows = paper_rows(problem.rows, problem.answers.kind)
-        labels = problem.numbered(climb(rows, Flat(2, -3, -3), start, problem.generator))
-        sure = item_confidence(problem.answers, labels.cpu().numpy())
-        self.confidence_ = problem.spread(torch.from_numpy(sure), np.nan)
-        self.noise_, self.model_ = float("nan"), "flat"
-        self.candidates_: list[Candidate] = []
-        self.alternatives_: dict[int, np.ndarray] = {}
+        rows, kind = problem.rows, problem.answers.kind
+        tasks = [
+            Task(
+                rows if problem.n_groups == 1 else rows.within(problem.groups == group),
+                kind,
+                problem.generator,
+                problem.tick,
+            )
+            for group in range(problem.n_groups)
+        ]
+        analyses = [analyse(task) for task in tasks]
+        wanted: list[int | None] = [None] * len(tasks)
+        if problem.n_clusters is not None:
+            claims = [float(analysis.best.k) for analysis in analyses]
+            wanted = [*share_clusters(problem.n_clusters, claims, [task.rows.n_items for task in tasks])]
+        fits = [finish(*job) for job in zip(tasks, analyses, wanted, strict=True)]
+        labels = _joined(problem, [fit.labels for fit in fits])
+
+        models = {analysis.model for analysis in analyses}
+        self.model_ = next(model for model in ("block", "flat", "none") if model in models)
+        sure = [
+            fit.confidence if analysis.model != "none" else torch.full_like(fit.confidence, 1 / fit.k)
+            for fit, analysis in zip(fits, analyses, strict=True)
+        ]
+        self.confidence_ = problem.spread(_joined(problem, sure), np.nan)
+        self.noise_ = _noise(problem, labels, fits) if self.model_ != "none" else flat_fit.CHANCE[kind]
+        self._list_candidates(problem, analyses, fits)
+        _warn_of_no_structure(problem, analyses)
         return labels
+
+    def _list_candidates(self, problem: Problem, analyses: list[Analysis], fits: list[Fit]) -> None:
+        """Vary k in the largest connected group, with the other groups as they were clustered."""
+        main = int(sizes(problem.groups, problem.n_groups).argmax())
+        analysis, chosen = analyses[main], fits[main]
+        compared = {fit.k: fit for fit in (analysis.best, *analysis.others)}
+        rest = [fit for group, fit in enumerate(fits) if group != main]
+
+        def candidate(k: int) -> Candidate:
+            fit = compared.get(k, chosen)
+            parts = [other.labels for other in fits]
+            parts[main] = (chosen if k == chosen.k else fit).labels
+            return Candidate(
+                k + sum(other.k for other in rest),
+                problem.spread(problem.numbered(_joined(problem, parts)), -1),
+                sum(part.log_likelihood for part in (fit, *rest)),
+                sum(part.evidence for part in (fit, *rest)),
+                math.nan if fit.separations is None else float(fit.separations[fit.labels].mean()),
+            )
+
+        candidates = {k: candidate(k) for k in sorted({*compared, chosen.k})}
+        good = [fit.k for fit in (analysis.best, *analysis.others[: analysis.n_good]) if fit.k != chosen.k]
+        self.candidates_ = list(candidates.values())
+        self.alternatives_ = {candidates[k].n_clusters: candidates[k].labels for k in good}
+
+
+def _joined(problem: Problem, parts: list[Tensor]) -> Tensor:
+    """Put the groups' per-item values back in the order of all the items."""
+    return torch.cat(parts)[problem.groups.argsort(stable=True).argsort()]
+
+
+def _noise(problem: Problem, labels: Tensor, fits: list[Fit]) -> float:
+    if len(fits) == 1 and fits[0].noise is not None:
+        return fits[0].noise
+    right, wrong = flat_fit.tally(problem.rows, problem.answers.kind, labels)
+    return wrong / max(right + wrong, 1)
+
+
+def _warn_of_no_structure(problem: Problem, analyses: list[Analysis]) -> None:
+    blank = sum(analysis.model == "none" for analysis in analyses)
+    if not blank:
+        return
+    where = "" if len(analyses) == 1 else f" in {blank} of the {len(analyses)} unconnected groups"
+    if problem.n_clusters in (None, problem.n_groups):
+        result = "All items are in one cluster" if len(analyses) == 1 else "Each of those is one cluster"
+    else:
+        result = "The clusters that were asked for are arbitrary"
+    warnings.warn(
+        f"The answers fit no clustering better than random clicks: no structure was found{where}. {result}. "
+        "There may be too few answers, or their kind or column order may be wrong.",
+        TriccWarning,
+        stacklevel=4,
+    )

@@ -19,6 +19,7 @@ from tricc.core.rows import Rows
 from tricc.devices import Device, resolve_device
 from tricc.errors import InputError, TriccWarning, check_whole
 from tricc.inputs import as_triplets
+from tricc.memory import explained
 from tricc.progress import progress_bar
 from tricc.triplets import Triplets
 
@@ -91,7 +92,7 @@ class TripletClusterer(ClusterMixin, BaseEstimator):
         if answers._shared:
             self._check_shared()
         answers = answers.to(resolve_device(self.device, answers.device))
-        with progress_bar("clustering", show=self.progress) as bar:
+        with explained(), progress_bar("clustering", show=self.progress) as bar:
             problem = self._pose(answers, bar.update)
             labels = problem.numbered(self._fit(problem))
         self.items_, self.kind_ = answers.items.copy(), answers.kind

@@ -1,0 +1,1 @@
+"""The stages of the default method. ``pipeline`` puts them together."""

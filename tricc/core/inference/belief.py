@@ -1,0 +1,97 @@
+"""Belief propagation on the flat model, for answers too few or too noisy to settle every item.
+
+A search over hard labels then locks in its early mistakes. Beliefs stay soft, so they recover more of the
+clusters, give calibrated confidence, and measure the evidence for each k by the Bethe free energy.
+
+With u = (likelihood ratio − 1) for each pair, an answer (a, b, c) tells item a
+
+    μ(l) = 1 + u_bc ⟨q_b, q_c⟩ + u_ab q_b(l) + u_ac q_c(l) − (u_ab + u_ac + u_bc) q_b(l) q_c(l),
+
+where q is an item's belief without this answer.
+"""
+
+import math
+
+import torch
+from torch import Tensor
+
+from tricc.core.inference import flat_fit
+from tricc.core.inference.fit import Fit, Task, one_cluster
+from tricc.core.inference.prior import log_shares, share_cost
+from tricc.core.labels import compact
+
+GRAIN = 1 << 16  # messages are summed as whole numbers, this many to a nat
+MAX_ROUNDS = 80
+WARM_UP = 8  # rounds before ε is first estimated
+
+
+def propagate(task: Task, start: Tensor) -> Fit:
+    """Pass messages from beliefs that lean towards the given labels, and learn ε and the clusters' shares."""
+    rows, (start, k) = task.rows, compact(start)
+    n, chance, verdicts = rows.n_items, flat_fit.CHANCE[task.kind], flat_fit.VERDICTS[task.kind]
+    chunks = list(rows.chunks(4 * k))
+    items = [torch.stack(chunk[:3]).long().view(1, -1).expand(k, -1) for chunk in chunks]
+    weights = [chunk.ones().double() for chunk in chunks]
+    beliefs = rows.zeros(k, n, dtype=torch.float64).scatter_(0, start[None], 0.5) + 0.5 / k
+    messages = [beliefs.new_ones(k, 3, len(chunk.a)) for chunk in chunks]
+    noise = min(
+        max(flat_fit.error_rate(task.kind, *flat_fit.tally(rows, task.kind, start)), chance / 8), chance / 2
+    )
+    shares = beliefs.new_full((k,), -math.log(k))
+    grain = min(GRAIN, 2**48 // rows.n_answers)
+
+    for step in range(MAX_ROUNDS):
+        task.tick()
+        ratios = [math.exp(ratio) for ratio in flat_fit.log_ratios(task.kind, noise)]
+        fields, sums = torch.zeros_like(beliefs), beliefs.new_zeros(4)
+        for chunk, index, weight, message in zip(chunks, items, weights, messages, strict=True):
+            cavity = beliefs.gather(1, index).view(k, 3, -1).div_(message)
+            norms = cavity.sum(0)
+            fresh, alone = _messages(cavity.div_(norms), ratios)
+            total = 1 + sum((ratio - 1) * share for ratio, share in zip(ratios, alone, strict=True))
+            terms = [
+                (total * norms.prod(0)).log(),
+                *(r * s / total for r, s in zip(ratios, alone, strict=True)),
+            ]
+            sums += torch.stack(terms).mul_(grain).round_() @ weight
+            logs = message.lerp_(fresh, 0.75 if step else 1.0).log().mul_(grain).round_()
+            fields.scatter_add_(1, index, (logs if chunk.weights is None else logs.mul_(weight)).view(k, -1))
+        if step:
+            bethe = float(partition) + float(rows.total(sums)[0]) / grain
+        fields = rows.total(fields) / grain + shares[:, None]
+        partition, before, beliefs = fields.logsumexp(0).sum(), beliefs, fields.softmax(0)
+        if step >= WARM_UP:
+            counts = list(zip((sums[1:] / grain).tolist(), verdicts, strict=True))
+            right, wrong = (sum(c for c, verdict in counts if verdict == side) for side in (1, -1))
+            noise, shares = flat_fit.error_rate(task.kind, right, wrong), log_shares(beliefs.sum(1))
+            if step > WARM_UP + 3 and float((beliefs - before).abs().sum()) < 1e-3 * n:
+                break
+
+    confidence, labels = beliefs.max(0)
+    labels, used = compact(labels)
+    if used == 1:
+        return one_cluster(rows)
+    # Relabelling gives equal solutions only among the labels that have taken hold of some items.
+    distinct = int((beliefs.amax(1) > 0.7).sum())
+    relabellings = math.lgamma(k + 1) - math.lgamma(k - distinct + 1)
+    cost = math.log(k * (k + 1)) + math.log1p(right + wrong) / 2 + share_cost(beliefs.sum(1))
+    fit = flat_fit.assess(task, labels)
+    return Fit(labels, used, fit.log_likelihood, bethe + relabellings - cost, confidence, noise=noise)
+
+
+def _messages(cavity: Tensor, ratios: list[float]) -> tuple[Tensor, list[Tensor]]:
+    """The answers' messages (k, 3, m), and the chances that only ab, only ac or only bc share a label."""
+    a, b, c = cavity.unbind(1)
+    ab, ac, bc = (ratio - 1 for ratio in ratios)
+    fresh, pairs = torch.empty_like(cavity), []
+    for role, first, second, with_first, with_second, theirs in (
+        (2, a, b, ac, bc, ab),
+        (1, a, c, ab, bc, ac),
+        (0, b, c, ab, ac, bc),
+    ):
+        both = first * second
+        pairs.append(both.sum(0))
+        message = torch.add(pairs[-1] * theirs + 1, both, alpha=-(ab + ac + bc), out=fresh[:, role])
+        message.add_(first, alpha=with_first).add_(second, alpha=with_second)
+    all_three = both.mul_(a).sum(0)
+    return fresh.clamp_(min=1e-12), [pair - all_three for pair in pairs]

@@ -1,0 +1,117 @@
+"""Search under the block model: start from too many clusters, and merge down through every k."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+import torch
+from torch import Tensor
+
+from tricc.core.block import Block, fit_block
+from tricc.core.inference import separation
+from tricc.core.inference.fit import Fit, Task, size_bias, weigh
+from tricc.core.inference.starts import k_means
+from tricc.core.labels import arange, compact, sizes
+from tricc.core.search import climb
+
+FIRST_TOP = 24  # the ladder starts with at least this many clusters, and doubles while that is too few
+SINGLE_STEPS = 20  # above this k, one step may merge several pairs
+FRESH_STARTS = 10  # up to this k, each rung also starts afresh from the coordinates
+
+
+@dataclass(frozen=True, eq=False)
+class Rung:
+    """A block fit, with two prices for merging each pair of its clusters. 2 × (k, k)"""
+
+    fit: Fit
+    model: Block
+    loss: Tensor  # the log of the likelihood lost
+    apart: Tensor  # their separation, on a scale like that of ``loss``
+
+
+def settle(task: Task, labels: Tensor, start: Block | None = None, rounds: int = 3) -> Rung:
+    """Alternate item moves and fitting S, keeping the number of clusters."""
+    rows, (labels, k) = task.rows, compact(labels)
+    cells = rows.cells(labels, k)
+    model = fit_block(cells, task.kind, start, steps=12 if start else 30)
+    table = model.gains(rows, labels, k)
+    for _ in range(rounds):
+        bias = size_bias(sizes(labels, k))
+        moved = climb(
+            rows, model, labels, task.generator, bias=bias, keep_clusters=True, max_sweeps=3, tick=task.tick
+        )
+        if torch.equal(moved, labels):
+            break
+        labels, cells = moved, rows.cells(moved, k)
+        model = fit_block(cells, task.kind, model, steps=6)
+        table = None
+    table = model.gains(rows, labels, k) if table is None else table
+    fit = weigh(labels, table, model.log_likelihood, model.complexity)
+    # Moving all of c into d loses n_c Δ² and the reverse n_d Δ²; a merge loses n_c n_d / (n_c + n_d) Δ².
+    totals = table.new_zeros(k, k).scatter_add_(0, labels[:, None].expand(-1, k), table)
+    moving = (totals.diagonal()[:, None] - totals).clamp(min=1).double()
+    right, asked = separation.agreement(cells, model)
+    apart = separation.over_chance((right + right.T) / (asked + asked.T), task.kind)
+    fit = replace(fit, block=model, separations=separation.separations(cells, model))
+    return Rung(fit, model, (moving * moving.T / (moving + moving.T)).log(), 4 * apart)
+
+
+def descend(task: Task, rung: Rung, price: Callable[[Rung], Tensor], floor: int) -> Iterator[Rung]:
+    """Merge the cheapest pairs and settle, down to ``floor`` clusters."""
+    while (k := rung.fit.k) > floor:
+        every = arange(k, rung.loss)
+        cost, partner = torch.where(every[:, None] == every, torch.inf, price(rung)).min(1)
+        cost = torch.where((partner[partner] == every) & (partner < every), cost, torch.inf)
+        most = min(1 if k <= SINGLE_STEPS else 2 + (k - SINGLE_STEPS) // 4, k - floor)
+        # Stop at a jump in price: the k before it may be the true one.
+        leaving = (cost.argsort(stable=True).argsort() < most) & (cost <= cost.min() + 0.7)
+        step, left = compact(torch.where(leaving, partner, every))
+        mix = (step == arange(left, step)[:, None]) * sizes(rung.fit.labels, k).double()
+        mix /= mix.sum(1, keepdim=True)
+        appeal = mix @ rung.model.appeal @ mix.T
+        rung = settle(
+            task, step[rung.fit.labels], replace(rung.model, appeal=(appeal + appeal.T) / 2), rounds=2
+        )
+        yield rung
+
+
+def ladder(task: Task, points: Tensor, top: int, floor: int = 2) -> list[Fit]:
+    """Candidates from ``top`` clusters down to ``floor``.
+
+    One path merges where least likelihood is lost. That favours clusters of equal spread, so a second one
+    merges the least separated pairs.
+    """
+    rungs = [settle(task, k_means(points, top, task.generator), rounds=4)]
+    rungs += descend(task, rungs[0], lambda rung: rung.loss, floor)
+    for position, rung in enumerate(rungs):
+        if rung.fit.k <= FRESH_STARTS:
+            fresh = settle(task, k_means(points, rung.fit.k, task.generator))
+            if fresh.fit.k == rung.fit.k and fresh.fit.evidence > rung.fit.evidence + 1e-6:
+                rungs[position] = fresh
+    peak = max(rungs, key=lambda rung: rung.fit.evidence)
+    return [rung.fit for rung in (*rungs, *descend(task, peak, lambda rung: rung.apart, floor))]
+
+
+def ranked(fits: list[Fit], kind: str) -> list[tuple[float, Fit]]:
+    """The best fit of each k with its merit, best first. More clusters than the evidence bears have none."""
+    peak = max(fits, key=lambda fit: fit.evidence)
+    assert peak.block is not None
+    best: dict[int, tuple[float, Fit]] = {}
+    for fit in fits:
+        merit = separation.merit(fit, kind, peak.block.lapse) if fit.k <= peak.k else 0.0
+        if fit.k not in best or (merit, fit.evidence) > (
+            best[fit.k][0] * (1 + 1e-9),
+            best[fit.k][1].evidence,
+        ):
+            best[fit.k] = merit, fit
+    return sorted(best.values(), key=lambda pair: (-pair[0], -pair[1].evidence))
+
+
+def search(task: Task, points: Tensor, known: Fit) -> list[Fit]:
+    """Candidates for every k up to at least twice that of the best. ``known`` is a block fit to include."""
+    most = max(task.rows.n_items // 2, 2)
+    fits, top, floor = [known], min(max(FIRST_TOP, 2 * known.k), most), 2
+    while True:
+        fits += ladder(task, points, top, floor)
+        if top == most or 3 * ranked(fits, task.kind)[0][1].k <= 2 * top:
+            return fits
+        top, floor = min(2 * top, most), 2 * top // 3

@@ -1,0 +1,60 @@
+"""The records that the stages pass on: the task, and one clustering with its evidence."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor
+
+from tricc.core.block import UNIT, Block
+from tricc.core.inference.prior import log_prior, log_shares
+from tricc.core.labels import sizes
+from tricc.core.rows import Rows
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """Answers over one connected group of items."""
+
+    rows: Rows
+    kind: str
+    generator: torch.Generator  # on the CPU
+    tick: Callable[[], object]
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """One clustering. Likelihood and evidence are in nats over random answers."""
+
+    labels: Tensor  # (n,) from 0 to k − 1, each in use
+    k: int
+    log_likelihood: float
+    evidence: float  # the log-likelihood, less the cost of stating the labels and the model
+    confidence: Tensor  # (n,) the chance of each item's label
+    block: Block | None = None  # None for the flat model
+    separations: Tensor | None = None  # (k,) under the block model
+    noise: float | None = None  # ε, where it was estimated from soft labels
+
+
+def one_cluster(rows: Rows) -> Fit:
+    """Under either model, a single cluster predicts nothing: it is the hypothesis of random answers."""
+    labels = rows.zeros(rows.n_items)
+    return Fit(labels, 1, 0.0, 0.0, labels.double() + 1)
+
+
+def size_bias(counts: Tensor) -> Tensor:
+    """The prior's fixed-point score for joining each cluster. (k,) -> (k,)"""
+    return (log_shares(counts) * UNIT).round().long()
+
+
+def weigh(labels: Tensor, table: Tensor, log_likelihood: float, complexity: float) -> Fit:
+    """Complete a fit from each item's fixed-point log-likelihood under each label. (n,), (n, k)
+
+    The evidence counts, beside these labels, those that differ from them in items that are in doubt.
+    """
+    k = table.shape[1]
+    counts = sizes(labels, k)
+    own = (table.double() / UNIT + log_shares(counts)).log_softmax(1).gather(1, labels[:, None]).squeeze(1)
+    doubt = float(-own.clamp(min=-math.log(k)).sum())
+    return Fit(labels, k, log_likelihood, log_likelihood - complexity + log_prior(counts) + doubt, own.exp())

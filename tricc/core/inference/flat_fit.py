@@ -1,0 +1,141 @@
+"""The flat model: clusters are all equally far apart, and one error rate ε explains the rest.
+
+A question is *settled* if exactly one of the pairs on offer lies within a cluster. Its answer then agrees
+with the clusters with probability 1 − ε. Any other question is answered at random.
+"""
+
+import math
+
+import torch
+from torch import Tensor
+
+from tricc.core.block import UNIT
+from tricc.core.flat import Flat, patterns
+from tricc.core.inference.fit import Fit, Task, one_cluster, size_bias, weigh
+from tricc.core.inference.prior import log_prior
+from tricc.core.inference.starts import halves
+from tricc.core.labels import arange, compact, sizes
+from tricc.core.rows import Rows
+from tricc.core.search import climb
+from tricc.names import ANCHOR, MOST_CENTRAL, ODD_ONE_OUT
+
+#: Whether an answer agrees (1) or disagrees (−1) with only ab, only ac or only bc sharing a cluster.
+VERDICTS = {ODD_ONE_OUT: (1, -1, -1), ANCHOR: (1, -1, 0), MOST_CENTRAL: (1, 1, -1)}
+#: How often a random answer to a settled question disagrees.
+CHANCE = {ODD_ONE_OUT: 2 / 3, ANCHOR: 1 / 2, MOST_CENTRAL: 1 / 3}
+
+
+def log_ratios(kind: str, noise: float) -> tuple[float, float, float]:
+    """The log-likelihood over a random answer where only ab, only ac or only bc share a cluster."""
+    by_verdict = {1: math.log((1 - noise) / (1 - CHANCE[kind])), -1: math.log(noise / CHANCE[kind]), 0: 0.0}
+    ab, ac, bc = (by_verdict[verdict] for verdict in VERDICTS[kind])
+    return ab, ac, bc
+
+
+def objective(kind: str, noise: float) -> Flat:
+    return Flat(*(round(ratio * UNIT) for ratio in log_ratios(kind, noise)))
+
+
+def tally(rows: Rows, kind: str, labels: Tensor) -> tuple[int, int]:
+    """Count the settled questions whose answers agree with the labels, and those that disagree."""
+    counts = list(zip(patterns(rows, labels).tolist(), VERDICTS[kind], strict=True))
+    return sum(c for c, verdict in counts if verdict > 0), sum(c for c, verdict in counts if verdict < 0)
+
+
+def error_rate(kind: str, right: float, wrong: float) -> float:
+    """Estimate ε, above 0 and below chance."""
+    return min((wrong + CHANCE[kind]) / (right + wrong + 2), 0.98 * CHANCE[kind])
+
+
+def assess(task: Task, labels: Tensor) -> Fit:
+    """Weigh the evidence for given labels."""
+    labels, k = compact(labels)
+    if k == 1:
+        return one_cluster(task.rows)
+    right, wrong = tally(task.rows, task.kind, labels)
+    noise, chance = error_rate(task.kind, right, wrong), CHANCE[task.kind]
+    fit = right * math.log((1 - noise) / (1 - chance)) + wrong * math.log(noise / chance)
+    table = objective(task.kind, noise).gains(task.rows, labels, k)
+    return weigh(labels, table, fit, math.log1p(right + wrong) / 2)
+
+
+def search(task: Task, labels: Tensor, points: Tensor) -> Fit:
+    """Improve the labels by moves and merges, then by splitting every cluster for as long as that helps."""
+    best = assess(task, settle(task, labels))
+    for _ in range(12):
+        trial = assess(task, settle(task, 2 * best.labels + halves(points, best.labels, best.k)))
+        if trial.evidence <= best.evidence + 1e-6:
+            break
+        best, grew = trial, trial.k > best.k
+        if not grew:
+            break
+    return best
+
+
+def settle(task: Task, labels: Tensor, *, fixed_k: bool = False) -> Tensor:
+    """Alternate item moves, merges and the estimate of ε. Unless k is fixed, items may open a cluster."""
+    rows = task.rows
+    labels, k = compact(labels)
+    for attempt in range(40):
+        # A rough start understates how good the answers are, and a search with a high ε merges too much.
+        noise = error_rate(task.kind, *tally(rows, task.kind, labels))
+        scores = objective(task.kind, min(noise, CHANCE[task.kind] / 2) if attempt == 0 else noise)
+        bias = size_bias(sizes(labels, k))
+        if not fixed_k:
+            bias = torch.cat([bias, bias.new_full((1,), -round(2 * math.log(rows.n_items) * UNIT))])
+        moved = climb(
+            rows,
+            scores,
+            labels,
+            task.generator,
+            bias=bias,
+            keep_clusters=fixed_k,
+            max_sweeps=8,
+            tick=task.tick,
+        )
+        still = attempt > 0 and int((moved != labels).sum()) <= rows.n_items // 1000
+        labels, k = compact(moved)
+        if not fixed_k:
+            before, (labels, k) = k, compact(_merges(rows.cells(labels, k), scores, sizes(labels, k))[labels])
+            still = still and k == before
+        if still or k == 1:
+            break
+    return labels
+
+
+def merge_gains(cells: Rows, scores: Flat) -> Tensor:
+    """The exact change in the objective from merging each pair of clusters. -> (k, k), symmetric"""
+    k = cells.n_items
+    gains = cells.zeros(k * k)
+    for chunk in cells.chunks():
+        x, y, z = (column.long() for column in chunk[:3])
+        for first, second, third, score in ((x, y, z, scores.ab), (x, z, y, scores.ac), (y, z, x, scores.bc)):
+            # Three clusters: merging two earns their pair's score. Two: merging them forfeits it.
+            amount = chunk.ones() * score * ((first != third) & (second != third))
+            together = first == second
+            key = first * k + torch.where(together, third, second)
+            gains.scatter_add_(0, key, torch.where(together, -amount, amount))
+    square = gains.view(k, k)
+    return square + square.T
+
+
+def _merges(cells: Rows, scores: Flat, counts: Tensor) -> Tensor:
+    """Merge pairs of clusters that are each other's best match while that gains. -> (k,) new labels"""
+    target = arange(len(counts), counts)
+    while len(counts) > 1:
+        k, size, every = len(counts), counts.double(), arange(len(counts), counts)
+        # The prior's share is ranked as for a Chinese restaurant, and then checked exactly.
+        joint = torch.lgamma(size[:, None] + size) - (torch.lgamma(size)[:, None] + torch.lgamma(size))
+        gains = merge_gains(cells, scores) + (joint * UNIT).long()
+        gain, partner = torch.where(every[:, None] == every, -(2**62), gains).max(1)
+        leaving = (partner[partner] == every) & (partner < every) & (gain > 0)
+        current = int(scores.value(cells, every)) / UNIT + log_prior(counts)
+        for merging in (leaving, leaving & (every == (gain * leaving).argmax())):
+            step, left = compact(torch.where(merging, partner, every))
+            merged = counts.new_zeros(left).scatter_add_(0, step, counts)
+            if left < k and int(scores.value(cells, step)) / UNIT + log_prior(merged) > current:
+                break
+        else:
+            break
+        target, counts, cells = step[target], merged, cells.cells(step, left)
+    return target

@@ -1,0 +1,65 @@
+"""How cleanly clusters are set apart, which is what chooses k under the block model.
+
+Evidence cannot choose it: where answers come from distances, cutting a cloud of items in two always explains
+more of them. But ask about two items from one cluster and one from another. Between real clusters nearly
+every answer keeps the two together; across a cut through one cloud, little more than chance does.
+"""
+
+import torch
+from torch import Tensor
+
+from tricc.core.block import Block
+from tricc.core.inference.fit import Fit
+from tricc.core.inference.flat_fit import CHANCE, VERDICTS
+from tricc.core.labels import arange
+from tricc.core.rows import Rows
+from tricc.names import ANCHOR, MOST_CENTRAL, ODD_ONE_OUT
+
+PSEUDO_ANSWERS = 10  # the model's own prediction steadies a pair of clusters that has few answers
+CLEAR = 0.85  # this share of what attentive answers could reach counts as fully separated
+EVIDENCE_POWER = 0.6
+#: Anchor and most-central answers respect a mere cut more often than odd-one-out answers do.
+STRICTNESS = {ODD_ONE_OUT: 1.0, ANCHOR: 1.5, MOST_CENTRAL: 2.4}
+
+
+def agreement(cells: Rows, model: Block) -> tuple[Tensor, Tensor]:
+    """Over the questions with two items in c and one in d: the agreeing answers, and all. -> 2 × (k, k)"""
+    k = cells.n_items
+    right, asked = cells.zeros(k * k), cells.zeros(k * k)
+    for chunk in cells.chunks():
+        x, y, z = (column.long() for column in chunk[:3])
+        for (first, second, third), verdict in zip(
+            ((x, y, z), (x, z, y), (y, z, x)), VERDICTS[model.kind], strict=True
+        ):
+            if verdict:
+                key, amount = first * k + third, chunk.ones() * (first == second)
+                asked.scatter_add_(0, key, amount)
+                if verdict > 0:
+                    right.scatter_add_(0, key, amount)
+    every = arange(k * k, right)
+    c, d = every // k, every % k
+    if model.kind == MOST_CENTRAL:
+        predicted = 1 - model.probabilities(torch.stack([d, c, c]))[0]
+    else:
+        predicted = model.probabilities(torch.stack([c, c, d]))[0]
+    return (right + PSEUDO_ANSWERS * predicted).view(k, k), (asked + PSEUDO_ANSWERS).view(k, k)
+
+
+def over_chance(share: Tensor, kind: str) -> Tensor:
+    """Rescale a share of agreeing answers: 0 at chance, 1 if all agree. A cluster has no distance to itself."""
+    itself = torch.eye(len(share), dtype=torch.float64).to(share.device)
+    return 1 - (1 - share) / CHANCE[kind] + 9 * itself
+
+
+def separations(cells: Rows, model: Block) -> Tensor:
+    """Each cluster's separation from the cluster that it is most confused with. -> (k,)"""
+    right, asked = agreement(cells, model)
+    return over_chance(right / asked, model.kind).amin(1).clamp(0, 1)
+
+
+def merit(fit: Fit, kind: str, lapse: float) -> float:
+    """The items' mean separation × evidence^0.6: high for the finest clusters that are still well apart."""
+    if fit.separations is None or fit.evidence <= 0:
+        return 0.0
+    clear = ((fit.separations / (1 - lapse)) ** STRICTNESS[kind]).clamp(1e-6, CLEAR)
+    return float(clear[fit.labels].mean()) * fit.evidence**EVIDENCE_POWER

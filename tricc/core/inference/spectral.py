@@ -1,0 +1,101 @@
+"""Rough coordinates for the items, used only to propose starts and splits.
+
+Each answer adds to the similarity of the pairs that it favours and takes as much from the others (AddS,
+Perrot et al. 2020). Scaled by the items' numbers of answers, that matrix has its noise eigenvalues in
+[−2, 2], and the eigenvectors beyond are the coordinates.
+"""
+
+from collections.abc import Callable
+
+import torch
+from torch import Tensor
+
+from tricc.core.rows import Rows
+from tricc.names import ANCHOR, MOST_CENTRAL, ODD_ONE_OUT
+
+#: What an answer adds to the pairs ab, ac and bc.
+VOTES = {ODD_ONE_OUT: (2, -1, -1), ANCHOR: (1, -1, 0), MOST_CENTRAL: (1, 1, -2)}
+DENSE_ITEMS = 4096  # up to this many items, the matrix is held whole
+EXACT_ITEMS = 256  # and up to this many, decomposed whole
+NOISE_EDGE = 2.05
+MAX_WIDTH = 256  # further clusters are found by splitting
+
+
+def coordinates(rows: Rows, kind: str, degrees: Tensor, generator: torch.Generator) -> tuple[Tensor, int]:
+    """Return (n, d) coordinates, and the number of their directions that stand out from noise."""
+    n, votes = rows.n_items, VOTES[kind]
+    typical = rows.n_answers * 3 / n
+    scale = (degrees.double() + typical / 100).rsqrt()[:, None] * (
+        1.5 * typical / sum(v * v for v in votes)
+    ) ** 0.25
+    product = _dense_product(rows, votes) if n <= DENSE_ITEMS else _sparse_product(rows, votes)
+    jitter = _noise(generator, rows, n, 1) * 1e-3  # no two eigenvalues tie, so rounding decides nothing
+
+    def multiply(vectors: Tensor) -> Tensor:
+        return product(vectors * scale) * scale + jitter * vectors
+
+    basis = _noise(generator, rows, n, n if n <= EXACT_ITEMS else 16)
+    while True:
+        values, basis = _leading(multiply, basis)
+        width, rank = len(values), int((values > NOISE_EDGE).sum())
+        if int((values.abs() > NOISE_EDGE).sum()) < width - 2 or width >= min(n, MAX_WIDTH):
+            break
+        basis = torch.cat([basis, _noise(generator, rows, n, width)], dim=1)
+    kept = min(max(rank + 2, 4), width)
+    strength = (values[:kept] ** 2 - 4).clamp(min=0.25) ** 0.5
+    points = basis[:, :kept] * strength.sqrt() * scale
+    signs = (points * jitter).sum(0).sign()
+    return points * signs / points.std() + _noise(generator, rows, n, kept) * 1e-4, rank
+
+
+def _noise(generator: torch.Generator, rows: Rows, *shape: int) -> Tensor:
+    return (torch.rand(shape, generator=generator, dtype=torch.float64) * 2 - 1).to(rows.device)
+
+
+def _leading(multiply: Callable[[Tensor], Tensor], basis: Tensor) -> tuple[Tensor, Tensor]:
+    """Subspace iteration with a Chebyshev filter that damps [−2, 2]. Eigenvalues come largest first."""
+    before = 0.0
+    for step in range(8):
+        basis = torch.linalg.qr(basis).Q
+        image = multiply(basis)
+        values, rotation = torch.linalg.eigh(basis.T @ image)
+        signal = float((values.abs() - NOISE_EDGE).clamp(min=0).sqrt().sum())
+        if len(values) == len(basis) or step == 7 or (step > 1 and 0 < signal < 1.05 * before):
+            break
+        before, previous, basis = signal, 2 * basis, image
+        for _ in range(2):
+            previous, basis = basis, multiply(basis) - previous
+    return values.flip(0), (basis @ rotation).flip(1)
+
+
+def _dense_product(rows: Rows, votes: tuple[int, int, int]) -> Callable[[Tensor], Tensor]:
+    n = rows.n_items
+    half = rows.zeros(n * n, dtype=torch.float64)
+    for chunk in rows.chunks():
+        weights = chunk.ones().double()
+        for (i, j), vote in zip(((0, 1), (0, 2), (1, 2)), votes, strict=True):
+            if vote:
+                half.scatter_add_(0, torch.add(chunk[:3][j], chunk[:3][i], alpha=n).long(), weights * vote)
+    half = rows.total(half).view(n, n)
+    return (half + half.T).matmul
+
+
+def _sparse_product(rows: Rows, votes: tuple[int, int, int]) -> Callable[[Tensor], Tensor]:
+    ab, ac, bc = votes
+    resolution = min(2**30, 2**50 // rows.n_answers)  # sums of whole numbers, exact in float64
+
+    def product(vectors: Tensor) -> Tensor:
+        step = vectors.abs().amax(0) / resolution
+        whole = (vectors / step).round_().T.contiguous()
+        result = torch.zeros_like(whole)
+        for chunk in rows.chunks():
+            items = [column.long() for column in chunk[:3]]
+            for source, target in zip(whole, result, strict=True):
+                a, b, c = chunk.look_up(source)
+                for item, amount in zip(
+                    items, (ab * b + ac * c, ab * a + bc * c, ac * a + bc * b), strict=True
+                ):
+                    target.scatter_add_(0, item, amount if chunk.weights is None else amount * chunk.weights)
+        return rows.total(result).T * step
+
+    return product
