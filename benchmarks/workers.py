@@ -1,6 +1,6 @@
 """How often the report marks exactly the five random clickers among 30 simulated workers.
 
-python benchmarks/workers.py [--seeds 5] [--first-seed 0] [--answers 50 100 300]
+python benchmarks/workers.py [--seeds 3] [--first-seed 0] [--answers 50 100 300]
 """
 
 import argparse
@@ -40,7 +40,7 @@ def marked(answers: tricc.Triplets) -> np.ndarray:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description="Measure how well careless workers are found.")
-    parser.add_argument("--seeds", type=int, default=5, help="studies for each setting")
+    parser.add_argument("--seeds", type=int, default=3, help="studies for each setting")
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--answers", type=int, nargs="+", default=[50, 100, 300], help="answers per worker")
     args = parser.parse_args()

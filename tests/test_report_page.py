@@ -16,7 +16,7 @@ from PIL import Image
 from report_studies import Given, awkward, planted
 
 import tricc
-from tricc import report
+from tricc import cli, report
 from tricc.report import page
 from tricc.report.images import thumbnails
 
@@ -103,9 +103,9 @@ def test_a_plot_without_its_data_says_what_is_missing():
     [("auto", "most-central"), ("ls-eq-vc", "anchor"), ("min-cost", "odd-one-out"), ("tste", "anchor")],
 )
 def test_any_method_gets_a_page(written, method, kind):
-    answers = planted(12, 3, 300, kind=kind)[0]
+    answers = planted(12, 3, 900, kind=kind)[0]
     html = written(answers, tricc.cluster(answers, method=method))
-    assert f"300 {kind} answers by 30 workers, with the method <b>{method}</b>" in html
+    assert f"900 {kind} answers by 30 workers, with the method <b>{method}</b>" in html
     assert ("does not compare numbers of clusters" in html) == (method != "auto")
 
 
@@ -125,6 +125,30 @@ def test_a_single_answer_and_an_unmentioned_item(written, labels):
     assert f"<h1>3 items in {max(labels) + 1} cluster" in html
     assert re.search(r"No answer mentions 1 item.*\s*<bdi>d</bdi>", html)
     assert not re.search(r">\s*nan", html)
+
+
+def test_unconnected_groups_are_announced_and_not_compared(written):
+    rows = planted(12, 3, 600)[0].rows.numpy()
+    answers = np.concatenate([rows, rows + 12])
+    with pytest.warns(tricc.TriccWarning, match="2 groups"):
+        model = tricc.cluster(answers)
+    assert "2 groups that no chain of answers connects" in written(answers, model)
+    assert np.isnan(
+        report.Diagnostics(answers, model).cluster_similarity[model.labels_[0], model.labels_[12]]
+    )
+
+
+def test_the_command_writes_a_report_with_names_and_pictures(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    np.save("answers.npy", planted(12, 3, 600)[0].rows.numpy())
+    Path("names.csv").write_text("item,name\n" + "".join(f"{item},=1+{item}\n" for item in range(12)))
+    for item in range(12):
+        save_grey(Path(f"images/{item}.png"), 0)
+    assert not cli.main(
+        ["cluster", "answers.npy", "--report", "r.html", "--names", "names.csv", "--images", "images"]
+    )
+    html = Path("r.html").read_text(encoding="utf-8")
+    assert len(re.findall(r'data-item="(\d+)".*<img class="thumb".*<bdi>=1\+\1</bdi>', html)) == 12
 
 
 def test_a_page_says_what_it_leaves_out(written, monkeypatch):

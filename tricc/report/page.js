@@ -76,6 +76,12 @@ function enableMatrixTip() {
   image.addEventListener("pointerleave", () => (tip.hidden = true));
 }
 
+function revealChosen() {
+  const row = document.querySelector(".chosen");
+  if (row) row.closest(".scroll").scrollTop = row.offsetTop - 7 * row.offsetHeight;
+}
+
 enableSearch();
+revealChosen();
 document.querySelectorAll("thead th").forEach(enableSorting);
 enableMatrixTip();

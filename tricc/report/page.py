@@ -15,8 +15,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import tricc
+from tricc.core.components import components
 from tricc.io.output import check_output, whole_file
-from tricc.methods.base import TripletClusterer
+from tricc.methods.base import TripletClusterer, rows_of
 from tricc.names import METHODS
 from tricc.report import plots, text
 from tricc.report.diagnostics import Diagnostics, Table
@@ -86,6 +87,7 @@ def _render(diagnostics: Diagnostics, images: str | os.PathLike[str] | None) -> 
         model=diagnostics.model,
         answers=diagnostics.answers,
         method=_method_name(diagnostics.model),
+        n_groups=int((components(rows_of(diagnostics.answers)).bincount() > 1).sum()),
         unsure=UNSURE,
         n_unsure=int((diagnostics.items["confidence"] < UNSURE).sum()),
         cards=cards,
