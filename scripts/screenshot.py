@@ -31,7 +31,7 @@ def main() -> None:
         page = browser.new_page(viewport={"width": 1280, "height": 800})
         page.goto(report.as_uri())
         picture = Image.open(io.BytesIO(page.screenshot(full_page=True)))
-    picture.convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE).save(output, optimize=True)
+    picture.convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE, kmeans=1).save(output, optimize=True)
 
 
 if __name__ == "__main__":

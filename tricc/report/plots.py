@@ -158,7 +158,7 @@ def plot_workers(diagnostics: Diagnostics, *, ax: Axes | None = None) -> Figure:
             ax.scatter(places[marked], agreement[marked], color=colour, marker=marker, label=name, **style)
     ax.axhline(diagnostics.chance, color=GREY, linestyle="--", linewidth=1, label="random clicks")
     ax.margins(y=0.12)
-    ax.set_ylim(np.clip(ax.get_ylim(), -0.02, 1.02))
+    ax.set_ylim(*np.clip(ax.get_ylim(), -0.02, 1.02))
     ax.yaxis.set_major_formatter(PercentFormatter(1))
     _finish(ax, label, "agreement with the clusters")
     return figure
