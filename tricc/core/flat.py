@@ -27,7 +27,7 @@ def patterns(rows: Rows, labels: Tensor) -> Tensor:
 
 
 def same(x: Tensor, y: Tensor) -> Tensor:
-    """1 where two label vectors agree, else 0. Comparing into their own type is vectorised; into bool, not."""
+    """1 where two label vectors agree, else 0. Torch compares into their own type faster than into bool."""
     return torch.eq(x, y, out=torch.empty_like(x))
 
 

@@ -119,7 +119,7 @@ def _matching_pass(pairs: Rows, turns: int) -> tuple[Tensor, Tensor]:
 
 
 def draw(supply: Tensor, keys: Tensor, wanted: Tensor) -> Tensor:
-    """Take up to ``wanted`` from ``supply[keys]``, in place, and return what each gets. (p,), (m,), (m,) -> (m,)
+    """Take up to ``wanted`` from ``supply[keys]``, in place, and return what each gets. -> (m,)
 
     All draw at once. Where that overdraws a key, the earliest give back the excess, so only they are sorted.
     """
