@@ -41,10 +41,8 @@ def main():
         "13-digit ids, tabs": ("%d\t%d\t%d\n", rows * 10**9 + 1, {"dtype": np.int64}),
         "names, commas": ("img%d,img%d,img%d\n", rows, {"delimiter": ",", "dtype": "U12"}),
     }
-    print(
-        f"{args.rows:,} rows, {args.items:,} items; NumPy {np.__version__}, {platform.machine()}; CPU seconds\n"
-    )
-    print("| file | loadtxt | tricc | ratio |\n|---|---|---|---|")
+    print(f"{args.rows:,} rows, {args.items:,} items; NumPy {np.__version__}, {platform.machine()}\n")
+    print("| file | loadtxt, CPU s | tricc, CPU s | ratio |\n|---|---|---|---|")
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "rows.txt"
         for name, (line, values, options) in cases.items():

@@ -108,7 +108,7 @@ class Match:
 
 
 def key(name: str) -> str:
-    """A column's name without case, spaces and punctuation, or the prefix that crowd platforms give inputs."""
+    """A column's name without case, spaces, punctuation and the Input. of crowd platforms."""
     return re.sub(r"^\s*input\s*[.:]|[\W_]", "", name[:200].casefold())
 
 

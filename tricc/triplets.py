@@ -211,10 +211,10 @@ class Triplets:
 def narrow_columns(
     tables: Sequence[np.ndarray], order: Sequence[int] = (0, 1, 2)
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Number three columns of checked tables, a block at a time. (m, w) each -> (3, Σ m), and the items (n,)"""
+    """Number three columns of checked tables, a block at a time. (m, w) each -> (3, Σ m), items (n,)"""
     used = [[table] if table.shape[1] == 3 else [table[:, column] for column in order] for table in tables]
     items, locate = ids.number(*(part for parts in used for part in parts))
-    columns = np.empty((3, sum(map(len, tables))), dtype=_narrow(len(items)))
+    columns: np.ndarray = np.empty((3, sum(map(len, tables))), dtype=_narrow(len(items)))
     start = 0
     for table in tables:
         for block in ids.blocks(len(table)):

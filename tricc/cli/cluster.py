@@ -127,11 +127,13 @@ def _check_names(args: argparse.Namespace, answers: "Triplets", names: dict[str,
     unnamed = [item for item in answers.items.tolist() if str(item) not in names]
     if len(unnamed) == answers.n_items:
         raise InputError(
-            f"{args.names} names none of the items: it has {next(iter(names))!r}, and the answers {unnamed[0]!r}."
+            f"{args.names} names none of the items: it has {next(iter(names))!r}, "
+            f"and the answers {unnamed[0]!r}."
         )
     if unnamed:
         warnings.warn(
-            f"{args.names} has no name for {len(unnamed):,} of {answers.n_items:,} items, such as {unnamed[0]!r}.",
+            f"{args.names} has no name for {len(unnamed):,} of {answers.n_items:,} items, "
+            f"such as {unnamed[0]!r}.",
             TriccWarning,
             stacklevel=2,
         )

@@ -1,5 +1,6 @@
 """What the command says on standard error."""
 
+import math
 import re
 import sys
 from collections import Counter
@@ -55,6 +56,7 @@ def say_result(model: Any, method: str, n_rows: int, seconds: float) -> None:
     facts = [method]
     if getattr(model, "model_", "none") != "none":
         facts.append(f"{model.model_} model")
+    if math.isfinite(getattr(model, "noise_", math.nan)):
         facts.append(f"noise {model.noise_:.0%}")
     say(f"Method:   {', '.join(facts)}, {seconds:.2f} s")
     say(f"Found:    {counted(model.n_clusters_, 'cluster')} of size{'s' * (len(sizes) > 1)} {listed}")

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 
 _READING = (
     *("kind", "columns", "answer", "answer_format", "worker", "weight"),
-    *("header", "separator", "encoding", "sheet", "keep_case", "strict"),
+    *("header", "separator", "encoding", "sheet", "exact_names", "strict"),
 )
 
 
@@ -54,7 +54,7 @@ def add_input_options(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--separator", metavar="SIGN", help="a sign, tab or space; default: detected")
     group.add_argument("--encoding", metavar="NAME", help="such as cp1250 or shift_jis; default: detected")
     group.add_argument("--sheet", metavar="NAME", help="the sheet of a workbook")
-    group.add_argument("--keep-case", action="store_true", help="never read Oak and oak as one item")
+    group.add_argument("--exact-names", action="store_true", help="never read Oak and oak as one item")
     group.add_argument("--strict", action="store_true", help="make a skipped row an error")
 
 

@@ -74,9 +74,8 @@ def run(args: argparse.Namespace) -> None:
                 write_csv(files.enter_context(whole_file(args.truth)), ("item", "cluster"), enumerate(labels))
             _write_answers(args.output, answers, names)
     truth = "" if labels is None else f" in {counted(int(labels.max()) + 1, 'cluster')}"
-    say(
-        f"Simulated {counted(len(answers), f'{answers.kind} answer')} on {counted(answers.n_items, 'item')}{truth}."
-    )
+    items = counted(answers.n_items, "item")
+    say(f"Simulated {counted(len(answers), f'{answers.kind} answer')} on {items}{truth}.")
 
 
 def _check_options(args: argparse.Namespace) -> None:

@@ -31,13 +31,13 @@ _REASONS = {
 
 @dataclass(frozen=True)
 class Outcome:
-    """The answers, whose ``source`` and ``skipped`` are set, and the place and fault of the first row skipped."""
+    """The answers, and the place and the fault of the first row that was skipped."""
 
     answers: Triplets
     first_skipped: str | None
 
 
-def assemble(entries: Sequence[tuple[Table, Plan]], answer_format: str | None, keep_case: bool) -> Outcome:
+def assemble(entries: Sequence[tuple[Table, Plan]], answer_format: str | None, exact_names: bool) -> Outcome:
     """Files of one layout are read as one table: a short file cannot show how its answers are coded."""
     groups: dict[Any, list[tuple[Table, Plan]]] = {}
     for table, plan in entries:
@@ -48,7 +48,7 @@ def assemble(entries: Sequence[tuple[Table, Plan]], answer_format: str | None, k
         if len(batch.items) < 3:
             expand_lists(batch, vocabulary)
     kind = _one_kind(batches)
-    items = identify(batches, vocabulary, keep_case)
+    items = identify(batches, vocabulary, exact_names)
     weights = []
     for batch in batches:
         a, b, c = batch.items
@@ -63,7 +63,7 @@ def assemble(entries: Sequence[tuple[Table, Plan]], answer_format: str | None, k
         *_columns(batches, items, len(vocabulary.texts)), kind, _all_weights(batches, weights)
     )
     _add_workers(answers, batches, vocabulary)
-    counts = sum(np.bincount(batch.fate[batch.fate > 0], minlength=max(_REASONS) + 1) for batch in batches)
+    counts = np.bincount(_joined([b.fate[b.fate > 0] for b in batches]), minlength=max(_REASONS) + 1)
     answers.skipped = {reason: int(counts[fate]) for fate, reason in _REASONS.items() if counts[fate]}
     answers.source = "; ".join(describe(batch.tables, batch.plan, _notes(batch)) for batch in batches)
     faults = (_first_fault(batch, vocabulary.texts) for batch in batches)

@@ -31,7 +31,7 @@ class ArrayTable(Table):
     def cells(self, start: int, columns: Sequence[int], width: int) -> Cells:
         values = self.values[start:, list(columns)].T
         distinct, codes = np.unique(values.ravel(), return_inverse=True)
-        limits.check_items(self.name, len(distinct) // 2)
+        limits.check_cells(self.name, len(distinct))
         texts = list(map(str, distinct.tolist()))
         return Cells(texts, codes.reshape(values.shape), np.ones(values.shape[1], dtype=bool))
 

@@ -46,7 +46,7 @@ def look_up(table: np.ndarray, codes: np.ndarray) -> np.ndarray:
 
 @dataclass
 class Batch:
-    """The rows of tables that are read in the same way. Arrays hold codes, one column per row of the table."""
+    """The m rows of tables that are read in the same way, as codes."""
 
     plan: Plan
     kind: str | None
@@ -69,11 +69,11 @@ class Batch:
         index = bisect_right(offsets, row) - 1
         return self.tables[index].place(self.starts[index] + row - offsets[index])
 
-    def drop(self, rows: np.ndarray, fate: int) -> None:
+    def drop(self, rows: np.ndarray | np.bool_, fate: int) -> None:
         """Give the marked rows this fate, unless they have one."""
         self.fate[rows & (self.fate == KEPT)] = fate
 
-    def first(self, rows: np.ndarray) -> int | None:
+    def first(self, rows: np.ndarray | np.bool_) -> int | None:
         """The first of the marked rows that is kept."""
         marked = rows & (self.fate == KEPT)
         return int(marked.argmax()) if marked.any() else None

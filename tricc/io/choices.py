@@ -134,7 +134,8 @@ class _Reader:
         if anchors > max(2, 0.15 * live.sum()) and anchors + (live & among).sum() > 0.95 * live.sum():
             raise InputError(
                 f"{batch.name}: in {anchors:,} rows the answer is the anchor itself, so this may be a choice "
-                "among three. Pass --columns with --kind odd-one-out, or --answer-format item to skip those rows."
+                "among three. Pass --columns with --kind odd-one-out, or else --answer-format item to skip "
+                "those rows."
             )
 
     def _as_items(self, answers: np.ndarray, used: list[int]) -> np.ndarray:

@@ -23,6 +23,12 @@ _FOREIGN = {
     b"\x80\x05\x95": "a pickle, which is never loaded",
 }
 _SAMPLE = 1 << 16
+_STRAY_BYTES = re.compile("[\udc80-\udcff]+")
+#: Where a wrong code page shows: long runs of accents, capitals or signs inside words, and rare signs.
+_DOUBTFUL = re.compile(
+    r"[^\0-\x7f]{4}|[a-z][À-ÖØ-ÞŒŠŽŸ]|[a-zA-Z][^\w\0-\x7f’´·–—×\xa0][a-zA-Z]|[^\W\d]{2}°|"
+    r"[\ufffd‚ƒ†‡ˆ‰‹›˜¤¦¨¬¯¸]"
+)
 
 
 def to_utf8(name: str, content: bytes, encoding: str | None) -> tuple[bytes, str | None]:
@@ -36,7 +42,9 @@ def to_utf8(name: str, content: bytes, encoding: str | None) -> tuple[bytes, str
     elif b"\0" not in content and not _is_utf8(content):
         content, encoding = _from_code_page(name, content.removeprefix(codecs.BOM_UTF8))
     if b"\r" in content:
-        content = content.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+        content = content.replace(b"\r\n", b"\n")
+    if b"\r" in content:  # an old Mac, or CRLF that was converted twice
+        content = content.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     if not content.isascii():
         content = content.replace(codecs.BOM_UTF8, b"")  # joined files have one each
     content = content.removesuffix(b"\x1a")  # the end-of-file mark of DOS
@@ -85,16 +93,24 @@ def _recode(name: str, content: bytes, encoding: str) -> bytes:
 
 
 def _from_code_page(name: str, content: bytes) -> tuple[bytes, str]:
-    """Take the code page in which the words look most like words. Lines that are UTF-8 stay as they are."""
-    lines = content.splitlines(keepends=True)
-    legacy = [line for line in lines if not _is_utf8(line)]
-    sample = b"".join(legacy[:500])[:_SAMPLE]
-    doubts = {page: _doubtful(sample.decode(page, "replace")) for page in _CODE_PAGES}
-    page = min(_CODE_PAGES, key=lambda page: len(doubts[page]))
-    if doubts[page]:
-        page = _CODE_PAGES[0]
-    if doubts[page] or page != _CODE_PAGES[0]:
-        example = re.findall(r"\w{0,20}[^\0-\x7f][^\s,;\"]{0,20}", sample.decode(page, "replace"))[0]
+    """Take the code page in which the words look most like words."""
+    text = content.decode(errors="surrogateescape")
+    strays = _STRAY_BYTES.findall(text)
+    # Files of two encodings may have been joined, and a name must come out the same in both.
+    mixed = 10 * len(re.findall("[\x80-\ud7ff\ue000-\U0010ffff]", text)) >= sum(map(len, strays))
+    mixed = mixed and max(map(len, strays)) <= 2
+
+    def decoded(text: str, page: str, errors: str) -> str:
+        def decode(part: str) -> str:
+            return part.encode(errors="surrogateescape").decode(page, errors)
+
+        return _STRAY_BYTES.sub(lambda stray: decode(stray[0]), text) if mixed else decode(text)
+
+    sample = text[max(text.index(strays[0]) - 20, 0) :][:_SAMPLE]
+    doubtful = {page: _DOUBTFUL.search(decoded(sample, page, "replace")) for page in _CODE_PAGES}
+    page = next((page for page in _CODE_PAGES if not doubtful[page]), _CODE_PAGES[0])
+    if doubtful[_CODE_PAGES[0]]:
+        example = re.findall(r"\w{0,20}[^\0-\x7f][^\s,;\"]{0,20}", decoded(sample, page, "replace"))[0]
         warnings.warn(
             f"{name} is not UTF-8 and was read as {page}, which gives {example!r}. "
             "If that is misspelt, name the encoding with --encoding.",
@@ -102,13 +118,4 @@ def _from_code_page(name: str, content: bytes) -> tuple[bytes, str]:
             stacklevel=2,
         )
     # Bytes that the code page lacks become escapes, so that different names stay different.
-    recoded = {line: line.decode(page, "backslashreplace").encode() for line in legacy}
-    return b"".join(recoded.get(line, line) for line in lines), page
-
-
-def _doubtful(text: str) -> list[str]:
-    """The places where a wrong code page shows: signs or capitals inside words, and long runs of accents."""
-    found = re.findall(
-        r"\ufffd|[^\0-\x7f]{4}|[a-z][À-ÖØ-ÞŒŠŽŸ]|[a-zA-Z][^\w\0-\x7f’´·–—×°\xa0][a-zA-Z]", text
-    )
-    return found + re.findall(r"[‚ƒ†‡ˆ‰‹›˜¤¦¨¬¯¸]", text)
+    return decoded(text, page, "backslashreplace").encode(), page

@@ -27,7 +27,7 @@ def find_frame(table: Table, has_header: bool | None, wanted: Sequence[str]) -> 
     if has_header and table.header is False:
         raise InputError(f"--header was given, but {table.name} is an array, which has none.")
     has_header = has_header if table.header is None else table.header
-    top = None if has_header is False or table.header else _known_header(rows, wanted, has_header)
+    top = None if has_header is False or table.header else _known_header(table, wanted, has_header)
     if top is None:
         top = 0 if table.header is not None else _titles(rows)
         while has_header is None and _is_header(rows[top + 1 :]) and _is_header(rows[top:]):
@@ -46,31 +46,37 @@ def find_frame(table: Table, has_header: bool | None, wanted: Sequence[str]) -> 
     return Frame(positions[top] + 1, width, header + [""] * (width - len(header)), top)
 
 
-def _known_header(rows: list[list[str]], wanted: Sequence[str], has_header: bool | None) -> int | None:
+def _known_header(table: Table, wanted: Sequence[str], has_header: bool | None) -> int | None:
     """The first row that has the wanted names or a known layout, unless its cells are items of other rows."""
+    positions, rows = list(table.head), list(table.head.values())
     for index, row in enumerate(rows[:_TITLE_ROWS]):
         named = bool(wanted) and {*map(layouts.key, wanted)} <= {*map(layouts.key, row)} and len(row) >= 3
-        if named or layouts.recognise(row):
-            others = {cell for other in rows if other != row for cell in other}
-            if named or has_header or not others.issuperset(filter(None, row)):
-                return (
-                    index if not any(_is_data(above, rows[index + 1 :]) for above in rows[:index]) else None
-                )
+        if not named and not layouts.recognise(row):
+            continue
+        others = {cell for other in rows if other != row for cell in other}
+        if not named and not has_header and others.issuperset(filter(None, row)):
+            continue
+        if not any(_is_data(above, len(row), rows[index + 1 :]) for above in rows[:index]):
+            return index
+        if others.isdisjoint(filter(None, row)):
+            raise InputError(
+                f"{table.place(positions[index])}: a header stands below rows of answers. "
+                "Give the two parts as separate files, or pass --no-header if it is an answer too."
+            )
     return None
 
 
-def _is_data(row: list[str], body: list[list[str]]) -> bool:
+def _is_data(row: list[str], width: int, body: list[list[str]]) -> bool:
     cells = [cell for cell in row if cell]
     known = {cell for other in body if other != row for cell in other}
-    return (
-        len(cells) >= 3 and len(row) == _usual_width(body) and sum(c in known for c in cells) > len(cells) / 2
-    )
+    usual = sum(cell in known or as_number(cell) is not None for cell in cells)
+    return len(cells) >= 3 and len(row) == width and usual > len(cells) / 2
 
 
 def _usual_width(rows: list[list[str]]) -> int:
     """The commonest width. Past three columns, the last may be empty in many rows: then the greatest."""
-    widths = Counter(map(len, rows[::-1]))
-    usual = widths.most_common(1)[0][0] if rows else 0
+    widths = Counter(map(len, rows))
+    usual = max(widths, key=lambda width: (widths[width], width == 3, width), default=0)
     return max(widths) if usual > 3 else usual
 
 
@@ -89,6 +95,7 @@ def _titles(rows: list[list[str]]) -> int:
 
 def _is_header(rows: list[list[str]]) -> bool:
     """Whether the first row, though of no known layout, differs from the others as only a header does."""
+    rows = [[cell.casefold() for cell in row] for row in rows]
     body = [row for row in rows[1:] if row != rows[0]]
     if not body:
         return False
@@ -102,11 +109,20 @@ def _is_header(rows: list[list[str]]) -> bool:
         return sum(name in counts for name in names) < len(names) / 2 and _words_above(rows[0], body)
     if any(name in counts for name in names):
         return False
-    if all(as_number(cell) is not None or is_missing(cell) for row in body[:3] for cell in row):
+    if any(_numbers_below(column, body) for column, name in enumerate(rows[0]) if name):
         return True
-    if all(map(layouts.is_neutral, names)) or not layouts.may_be_bare(names, None):
-        return not any(len(cell) == 1 or layouts.is_neutral(cell) for cell in counts)
-    return _rarely_new(counts)
+    if all(map(layouts.is_neutral, names)):  # unless the items are named in that way too
+        return _rarely_new(counts) or not any(
+            (len(cell) == 1 and cell.isalpha()) or layouts.is_neutral(cell) for cell in counts
+        )
+    return _rarely_new(counts) or sum(not layouts.may_be_bare([name], None) for name in names) >= 2
+
+
+def _numbers_below(column: int, body: list[list[str]]) -> bool:
+    """Whether a column holds numbers alone, and too many for that to be chance."""
+    cells = [row[column] for row in body if column < len(row) and not is_missing(row[column])]
+    others = [cell for row in body[:10] for cell in row if not is_missing(cell)] if len(cells) < 10 else []
+    return bool(cells) and all(as_number(cell) is not None for cell in cells + others)
 
 
 def _words_above(header: list[str], body: list[list[str]]) -> bool:

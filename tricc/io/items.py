@@ -42,7 +42,8 @@ def read_item_table(path: Any, prefer: tuple[str, ...] = LABELS) -> dict[str, st
         item, entry = (original_cell(row[column]) if column < len(row) else "" for column in (key, value))
         if item and entry and found.setdefault(item, entry) != entry:
             raise InputError(
-                f"{table.place(position)}: {quoted(item)} has {quoted(entry)} here and {quoted(found[item])} above."
+                f"{table.place(position)}: {quoted(item)} has {quoted(entry)} here "
+                f"and {quoted(found[item])} above."
             )
     if not found:
         raise InputError(f"{table.name} has no rows.")

@@ -12,9 +12,12 @@ ARCHIVE_DEPTH = 3
 
 def check_items(name: str, count: int) -> None:
     if count > ITEMS:
-        raise InputError(
-            f"{name} has more than {ITEMS:,} different items, which is the limit. Are these the right columns?"
-        )
+        raise InputError(f"{name} has more than {ITEMS:,} items, the limit. Are these the right columns?")
+
+
+def check_cells(name: str, count: int) -> None:
+    """Stop early: distinct cells, among which are answers and workers too, bound the items loosely."""
+    check_items(name, count // 2)
 
 
 def size(count: int) -> str:

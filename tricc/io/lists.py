@@ -7,7 +7,8 @@ import re
 import numpy as np
 
 from tricc.errors import InputError
-from tricc.io.batch import EMPTY, KEPT, NOT_A_TRIAL, Batch, Vocabulary
+from tricc.io.batch import EMPTY, KEPT, NO_ITEM, NOT_A_TRIAL, Batch, Vocabulary, look_up
+from tricc.io.tables import is_missing
 from tricc.names import ANCHOR
 
 _IMAGE = re.compile(
@@ -35,6 +36,10 @@ def expand_lists(batch: Batch, vocabulary: Vocabulary) -> None:
         raise InputError(f"{batch.name} has a stimulus and two choices: {ANCHOR} answers, not {batch.kind}.")
     codes = [[vocabulary.code(_shown(x)) for x in xs] if len(xs) == size else [EMPTY] * size for xs in lists]
     items = np.array(codes, dtype=np.int32)[index].T
+    if size == 2:  # a trial's stimulus with a damaged list is a fault
+        stimuli = batch.items[0]
+        damaged = (lengths != size) & (batch.items[1] != EMPTY) & np.isin(stimuli, stimuli[lengths == size])
+        batch.drop(damaged & look_up(~vocabulary.table(is_missing), batch.answers).any(0), NO_ITEM)
     batch.drop(lengths != size, NOT_A_TRIAL)
     if size == 2:
         distinct, index = np.unique(batch.items[0], return_inverse=True)
@@ -54,7 +59,7 @@ def _listed(cell: str) -> list[str]:
         return cell.split(",") if "," in cell else []
     for text in cell, cell.replace("'", '"'):  # the second is how pandas saves a list
         try:
-            entries = json.loads(text, parse_int=str, parse_float=str)
+            entries = json.loads(text, parse_int=str, parse_float=str, strict=False)
         except (ValueError, RecursionError):
             continue
         return [entry if isinstance(entry, str) else "" for entry in entries]

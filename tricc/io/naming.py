@@ -1,5 +1,6 @@
 """Decide whether the items are numbers or names, and which cells spell the same item."""
 
+import unicodedata
 import warnings
 from collections import defaultdict
 from collections.abc import Sequence
@@ -14,7 +15,7 @@ from tricc.io.tables import as_number, as_whole, is_missing, quoted
 from tricc.names import ANCHOR
 
 
-def identify(batches: Sequence[Batch], vocabulary: Vocabulary, keep_case: bool) -> dict[int, int | str]:
+def identify(batches: Sequence[Batch], vocabulary: Vocabulary, exact_names: bool) -> dict[int, int | str]:
     """Drop the rows that lack an item, and give each item one code. Return the item of each such code."""
     texts, missing = vocabulary.texts, vocabulary.table(is_missing)
     counts = np.zeros(len(texts), dtype=np.int64)
@@ -40,8 +41,8 @@ def identify(batches: Sequence[Batch], vocabulary: Vocabulary, keep_case: bool) 
         _drop_incomplete(batch, texts, absent)
     if not numeric:
         _warn_of_stray_words(batches, texts, counts, words)
-        if not keep_case:
-            items |= _case_variants(batches, texts, counts, words)
+        if not exact_names:
+            items |= _variants(batches, texts, counts, words)
     first: dict[int | str, int] = {}
     same = np.arange(len(texts), dtype=np.int32)
     for code, item in items.items():
@@ -57,10 +58,9 @@ def _drop_non_trials(batch: Batch, missing: np.ndarray) -> None:
     if batch.plan.frame.header is None:
         batch.drop(~batch.items.any(0), BLANK if batch.plan.frame.width == 3 else NO_ITEM)
         return
-    absent = look_up(missing, batch.items)
-    batch.drop(
-        absent[1:].all(0) if batch.kind == ANCHOR and len(batch.answers) else absent.all(0), NOT_A_TRIAL
-    )
+    shown = batch.items[1:] if batch.kind == ANCHOR and len(batch.answers) else batch.items
+    alike = ((shown == shown.max(0)) | (shown == EMPTY)).all(0)  # NA, None and null together are names
+    batch.drop(alike & look_up(missing, shown.max(0)), NOT_A_TRIAL)
 
 
 def _find(batches: Sequence[Batch], marked: np.ndarray) -> tuple[str, int] | None:
@@ -125,33 +125,38 @@ def _warn_of_stray_words(
             warnings.warn(message, TriccWarning, stacklevel=2)
 
 
-def _case_variants(
+def _variants(
     batches: Sequence[Batch], texts: list[str], counts: np.ndarray, words: list[int]
 ) -> dict[int, str]:
-    """Map Oak and OAK to the commonest spelling, unless some question shows two such names side by side."""
+    """Map Oak, OAK and "oak." to the commonest spelling, unless a question shows two such side by side."""
     spellings = defaultdict(list)
     for code in sorted(words, key=lambda code: (-counts[code], texts[code].swapcase())):
-        spellings[texts[code].casefold()].append(code)
+        if len(folded := unicodedata.normalize("NFKC", texts[code]).casefold().removesuffix(".")) > 1:
+            spellings[folded].append(code)
     main = np.arange(len(texts), dtype=np.int32)
     for codes in spellings.values():
         main[codes] = codes[0]
     variants = {code: texts[main[code]] for code in words if main[code] != code}
-    for code, name in variants.items():
-        pair = name, texts[code]
-        usual = [text in (text.lower(), text.upper(), text.title(), text.capitalize()) for text in pair]
-        if len(name) < 2 or not any(usual):  # letters, or codes in which case counts
-            return {}
-    for batch in batches if variants else ():
+    if not variants or not all(
+        _usual_case(texts[code]) or _usual_case(name) for code, name in variants.items()
+    ):
+        return {}
+    for batch in batches:
         items = batch.kept(batch.items)
         merged = look_up(main, items)
         if ((merged == np.roll(merged, 1, 0)) & (items != np.roll(items, 1, 0))).any():
             return {}
-    if variants:
-        code, name = next(iter(variants.items()))
-        warnings.warn(
-            f"Names that differ only in letter case are read as one item, such as {quoted(texts[code])} and "
-            f"{quoted(name)} ({len(variants):,} in all). If they are different items, pass --keep-case.",
-            TriccWarning,
-            stacklevel=2,
-        )
+    code, name = next(iter(variants.items()))
+    warnings.warn(
+        f"Names that differ only in letter case, width or a final period are read as one item, such as "
+        f"{quoted(texts[code])} and {quoted(name)} ({len(variants):,} in all). "
+        "If they are different items, pass --exact-names.",
+        TriccWarning,
+        stacklevel=2,
+    )
     return variants
+
+
+def _usual_case(name: str) -> bool:
+    """False for a code such as xQ3k, in which case counts."""
+    return name in (name.lower(), name.upper(), name.title(), name.capitalize())

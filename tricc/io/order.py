@@ -1,7 +1,8 @@
 """Notice rows without a header whose columns are in another order than the one assumed.
 
-Each row has three pairs of columns. Two of them are alike: in (a, b, odd), both pairs with the odd item hold
-items that are apart. The third pair stands out, and so marks the item outside it as the special one.
+Each row has three pairs of columns. In (a, b, odd), the pair without the odd item holds other pairs of items
+than the two with it; so does the pair without the central item in (central, b, c). In (anchor, near, far),
+the pair without the anchor lies midway between the other two. Only a sample of the rows is looked at.
 """
 
 import warnings
@@ -13,53 +14,88 @@ from tricc.errors import TriccWarning
 from tricc.names import ANCHOR, MOST_CENTRAL
 from tricc.triplets import Triplets
 
-_SAMPLE = 1 << 18
-_BUCKETS = 1_048_573  # a prime; pairs that share a bucket add noise but no bias
+_ROWS, _PAIRS, _ITEMS = 1 << 19, 1 << 16, 300  # the most rows, pairs and items in a sample
+_SURE = 5  # standard errors
 
 
 def warn_of_order(name: str, answers: Triplets, columns: Sequence[int]) -> None:
     """``columns`` are the file's columns, from 0, in the order in which they were read."""
     if answers.n_items < 5 or len(answers) < 30:
         return
-    assumed = 0 if answers.kind == MOST_CENTRAL else 2
-    scores, noise = _contrasts(_sample(answers._columns.numpy()), answers.n_items)
-    best = int(scores.argmax())
-    if scores[best] < 2 * scores[assumed] or scores[best] - max(scores[assumed], 0) < 5 * noise:
+    sample = answers._columns.numpy()[:, :: -(-len(answers) // _ROWS)].astype(np.int32, order="C")
+    scores, noise = _contrasts(sample, answers.n_items)
+    role, assumed = {ANCHOR: ("anchor", 0), MOST_CENTRAL: ("central one", 0)}.get(
+        answers.kind, ("odd one", 2)
+    )
+    best = int(scores.argmin() if answers.kind == ANCHOR else scores.argmax())
+    low, high = sorted([max(scores[best], 0), max(scores[assumed], 0)])
+    order = [0, 1, 2]
+    if high >= 2 * low and high - low >= _SURE * noise:
+        order.insert(assumed, order.pop(best))
+    elif answers.kind == ANCHOR and _transitivity(sample) <= -_SURE:
+        role, assumed, best, order = "near one", 1, 2, [0, 2, 1]
+    else:
         return
-    order = [column + 1 for place, column in enumerate(columns) if place != best]
-    order.insert(assumed, columns[best] + 1)
-    role = {ANCHOR: "far", MOST_CENTRAL: "central"}.get(answers.kind, "odd")
-    central = best == 0 and answers.kind != MOST_CENTRAL
+    central = f" If it is the most central one, pass --kind {MOST_CENTRAL}." * (best == 0 and assumed == 2)
     warnings.warn(
-        f"{name}: column {columns[best] + 1} looks like the {role} one, but column {columns[assumed] + 1} "
-        f"was read as that. If so, pass --columns {','.join(map(str, order))}."
-        + (f" If column {columns[best] + 1} is the most central item, pass --kind {MOST_CENTRAL}." * central),
+        f"{name}: column {columns[best] + 1} looks like the {role}, but column {columns[assumed] + 1} was "
+        f"read as that. If so, pass --columns {','.join(str(columns[place] + 1) for place in order)}.{central}",
         TriccWarning,
-        stacklevel=2,
+        stacklevel=3,
     )
 
 
-def _sample(columns: np.ndarray) -> np.ndarray:
-    """Evenly spaced rows: sorted files must be seen from end to end."""
-    return columns[:, :: max(1, columns.shape[1] // _SAMPLE)].astype(np.int64)
-
-
-def _contrasts(columns: np.ndarray, n: int) -> tuple[np.ndarray, float]:
+def _contrasts(sample: np.ndarray, n: int) -> tuple[np.ndarray, float]:
     """For each column, how far the pair without it differs from the other two; and the standard error.
 
     Give a pair of items +2 when it fills that pair of columns and −1 when it fills another. The score is the
-    sum of the squared totals, less what single rows and single items (as in sorted rows) contribute.
+    sum of the squared totals, less what comes of repeated questions and of single items (as in sorted rows).
     """
-    size, m = min(n * n, _BUCKETS), columns.shape[1]
-    pairs, singles = [], []
-    for special in range(3):
-        u, v = columns[special - 1], columns[special - 2]
-        keys = (np.minimum(u, v) * n + np.maximum(u, v)) % size
-        pairs.append(np.bincount(keys, minlength=size).astype(np.float64))
-        singles.append(np.bincount(columns[special], minlength=n).astype(np.float64))
-    total, degree = pairs[0] + pairs[1] + pairs[2], singles[0] + singles[1] + singles[2]
-    scores = [
-        np.square(3 * pair - total).sum() - 6 * m - (np.square(degree - 3 * single).sum() - 6 * m) / (n - 2)
-        for pair, single in zip(pairs, singles, strict=True)
-    ]
-    return np.array(scores), float(np.sqrt(8 * (total * (total - 1)).sum() + 1))
+    u, v = np.roll(sample, 1, 0), np.roll(sample, 2, 0)
+    thinning = 1 << (sample.size // _PAIRS).bit_length()  # all rows of a few pairs say more than the reverse
+    taken = np.flatnonzero((u + v) & (thinning - 1) == 0)
+    u, v, third = (values.ravel()[taken].astype(np.int64) for values in (u, v, sample))
+    column, pairs = taken // sample.shape[1], np.minimum(u, v) * n + np.maximum(u, v)
+    questions, counts = _tally(pairs * n + third, column, np.ones(len(taken)))
+    asked = counts.sum(0)
+    if len(asked):  # a few questions that everybody was asked must not drown the others
+        counts *= np.minimum(1, 2 * np.median(asked) / asked)
+    by_question, question_squares = _squared_totals(counts)
+    pair_counts = _tally(np.tile(questions // n, 3), np.arange(3).repeat(len(asked)), counts.ravel())[1]
+    by_pair, pair_squares = _squared_totals(pair_counts)
+    by_item, _ = _squared_totals(np.stack([np.bincount(items, minlength=n) for items in sample]))
+    scores = by_pair - by_question - (by_item / thinning - by_question) / (n - 2)
+    repeats = question_squares / max(counts.sum(), 1)  # answers to one question are not independent
+    return scores, float(np.sqrt(8 * repeats * (pair_squares - question_squares + 4)))
+
+
+def _tally(keys: np.ndarray, column: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct keys, and the weight of each in each column. -> (u,), (3, u)"""
+    distinct, index = np.unique(keys, return_inverse=True)
+    totals = np.bincount(column * len(distinct) + index, weights, 3 * len(distinct))
+    return distinct, totals.reshape(3, -1)
+
+
+def _squared_totals(counts: np.ndarray) -> tuple[np.ndarray, float]:
+    total = counts.sum(0)
+    return np.square(3 * counts - total).sum(1), float(np.square(total).sum())
+
+
+def _transitivity(sample: np.ndarray) -> float:
+    """In standard errors, how much two items near to a third are near each other. Farness scores below 0."""
+    degrees = np.bincount(sample.ravel())
+    n = min(len(degrees), _ITEMS)
+    rank = np.argsort(np.argsort(-degrees, kind="stable"))
+    anchor, near, far = np.minimum(rank[sample], n)  # all rarer items are item n, which is cut off
+    size = (n + 1) ** 2
+    votes = np.bincount(anchor * (n + 1) + near, minlength=size) - np.bincount(
+        anchor * (n + 1) + far, minlength=size
+    )
+    votes = votes.reshape(n + 1, n + 1)[:n, :n]
+    nearness = np.sign(votes + votes.T).astype(np.float64)
+    nearness -= nearness.mean(0) + nearness.mean(1, keepdims=True) - nearness.mean()
+    np.fill_diagonal(nearness, 0)
+    squares = np.square(nearness)
+    return float(
+        (nearness @ nearness * nearness).sum() / np.sqrt(6 * (squares @ squares * squares).sum() + 1)
+    )

@@ -67,7 +67,7 @@ def check_outputs(paths: Iterable[PathLike | None], inputs: Iterable[PathLike | 
 
 @contextmanager
 def whole_file(path: PathLike | None) -> Iterator[TextIO]:
-    """Open a UTF-8 text file that appears only if the block ends without error. None or "-": standard output."""
+    """Open a UTF-8 file that appears only if the block ends well. None or "-" is standard output."""
     with whole_bytes(path) as raw:
         text = io.TextIOWrapper(cast(Any, raw), "utf-8", "backslashreplace", newline="", write_through=True)
         try:

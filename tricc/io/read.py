@@ -34,7 +34,7 @@ def read_triplets(
     separator: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
-    keep_case: bool = False,
+    exact_names: bool = False,
     strict: bool = False,
     items: Any = None,
     part: tuple[int, int] | None = None,
@@ -58,7 +58,7 @@ def read_triplets(
     worker, weight : columns that say who answered, and how often the row was given
     header, separator, encoding : detected by default
     sheet : name of a workbook's sheet
-    keep_case : keep names that differ only in letter case apart, even if no question shows them together
+    exact_names : keep names that differ only in letter case apart, even if no question shows them together
     strict : make a skipped row an error
     items : the full list of items, which may include some that no answer mentions
     part : (rank, size)
@@ -67,12 +67,14 @@ def read_triplets(
     options = Options(
         None if kind is None else check_choice("kind", kind, KINDS),
         None if columns is None else _three(columns),
-        *(None if column is None else _column(column) for column in (answer, worker, weight)),
-        header=header,
+        None if answer is None else _column(answer),
+        None if worker is None else _column(worker),
+        None if weight is None else _column(weight),
+        header,
     )
     if answer_format not in (None, ITEM, FROM_0, FROM_1) and "," not in str(answer_format):
         raise InputError(
-            f"--answer-format must be {ITEM}, {FROM_0}, {FROM_1} or a list such as f,j; got {answer_format!r}."
+            f"--answer-format must be item, from-0, from-1 or a list such as f,j; got {answer_format!r}."
         )
     rank, size = part or (0, 1)
     if check_whole("rank", rank, 0) >= check_whole("size", size, 1):
@@ -89,7 +91,7 @@ def read_triplets(
         answers.source = describe(tables, plan)
         _account(Outcome(answers, place and f"{place}: {REPEATED}"), names_of(tables), strict, size == 1)
     else:
-        outcome = assemble(entries, answer_format, keep_case)
+        outcome = assemble(entries, answer_format, exact_names)
         _account(outcome, names_of(tables), strict, True)
         answers = _share(outcome.answers, rank, size)
     if all(not other.named and not other.answers and other.items == plan.items for _, other in entries):

@@ -42,7 +42,8 @@ def _sheets(name: str, content: bytes) -> dict[str, list[list[str]]]:
         import openpyxl
     except ImportError:
         raise InputError(
-            f"{name} is an Excel workbook, which needs the xlsx extra: pip install 'tricc[xlsx]'. Or save it as CSV."
+            f"{name} is an Excel workbook, which needs the xlsx extra: pip install 'tricc[xlsx]'. "
+            "Or save it as CSV."
         ) from None
     try:
         with warnings.catch_warnings():

@@ -24,7 +24,11 @@ _NUMBER = re.compile(
     r"[-+]?((0|[1-9][0-9]{0,99})(\.[0-9]{0,99}(e[-+]?[0-9]{1,2})?|e[-+][0-9]{1,2}|,00?)?|\.[0-9]{1,99}|nan|inf)",
     re.IGNORECASE | re.ASCII,
 )
-_MISSING = frozenset(("", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", "undefined", "[]"))
+_MISSING = {
+    *("", "-", "na", "n/a", "<na>", "nan", "null", "none", "undefined", "[]"),
+    *("#n/a", "#ref!", "#value!", "#name?", "#num!", "#div/0!"),
+}
+_WIDE_DIGITS = str.maketrans("０１２３４５６７８９", "0123456789")
 
 
 def clean(cell: str) -> str:
@@ -36,6 +40,7 @@ def clean(cell: str) -> str:
 
 def as_number(text: str) -> Decimal | None:
     """The exact value of 7, 7.0 or 7.0e+00, or of a fraction or NaN. 007 is a name."""
+    text = text if text.isascii() else text.translate(_WIDE_DIGITS)
     return Decimal(text.replace(",", ".")) if _NUMBER.fullmatch(text) else None
 
 
@@ -57,7 +62,7 @@ def quoted(text: object) -> str:
 
 @dataclass(frozen=True)
 class Cells:
-    """Some columns of a table: ``codes`` (w, m) are positions in ``texts``. ``filled`` is False for empty rows."""
+    """Some columns: ``codes`` (w, m) are positions in ``texts``, and ``filled`` is False for empty rows."""
 
     texts: list[str]
     codes: np.ndarray
@@ -86,7 +91,7 @@ class Table:
 
     @cached_property
     def head(self) -> dict[int, list[str]]:
-        """The first rows that are not empty, by their position: cleaned, and without empty cells at the end."""
+        """The first rows that are not empty, by position: cleaned, and with no empty cells at the end."""
         with self.parsing():
             rows = list(islice(filter(lambda entry: any(entry[1]), enumerate(self.rows())), _HEAD_ROWS))
         found = {}
@@ -101,7 +106,7 @@ class Table:
         return found
 
     def cells(self, start: int, columns: Sequence[int], width: int) -> Cells:
-        """Take ``columns`` from the rows from ``start`` on. A row may be shorter than ``width``, not longer."""
+        """Take ``columns`` from row ``start`` on. A row may be shorter than ``width``, but not longer."""
         known: dict[str, int] = defaultdict(count().__next__)
         codes, filled = [array("i") for _ in columns], bytearray()
         rows = islice(self.rows(), start, None)
@@ -111,7 +116,7 @@ class Table:
             for column, target in zip(columns, codes, strict=True):
                 target.extend(map(known.__getitem__, map(itemgetter(column), batch)))
             filled.extend(map(any, batch))
-            limits.check_items(self.name, len(known) // 2)  # answers and workers are in there too
+            limits.check_cells(self.name, len(known))
         return Cells(
             list(known), np.stack([np.frombuffer(c, np.int32) for c in codes]), np.frombuffer(filled, bool)
         )

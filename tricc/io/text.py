@@ -9,11 +9,9 @@ from contextlib import contextmanager
 from itertools import islice
 from typing import Any
 
-import numpy as np
-
-from tricc import ids, layouts
+from tricc import layouts
 from tricc.errors import InputError
-from tricc.io import digits, limits
+from tricc.io import limits, plain
 from tricc.io.tables import Cells, Table
 
 _SEPARATORS = {"tab": "\t", "semicolon": ";", "comma": ",", "bar": "|", "space": " "}
@@ -70,15 +68,9 @@ class TextTable(Table):
         offset = 0
         for _ in range(self._lines_before(start)):
             offset = self._content.find(b"\n", offset) + 1 or len(self._content)
-        numbers = digits.parse(self._content, offset, self._separator.encode(), width, columns)
-        if numbers is None:
-            with self.parsing():
-                return super().cells(start, columns, width)
-        distinct, locate = ids.number(numbers.reshape(-1))
-        limits.check_items(self.name, len(distinct) // 2)
-        return Cells(
-            list(map(str, distinct.tolist())), locate(numbers), np.ones(numbers.shape[1], dtype=bool)
-        )
+        found = plain.split(self.name, self._content, offset, self._separator.encode(), width, columns)
+        with self.parsing():
+            return found or super().cells(start, columns, width)
 
     @contextmanager
     def parsing(self) -> Iterator[None]:

@@ -1,0 +1,62 @@
+"""A small simulated study, and ways to save and compare it, for the tests of reading."""
+
+import csv
+import io
+
+import numpy as np
+
+import tricc
+
+NAMES = np.array(
+    ["fig", "lime", "açaí", "kiwi", "ash", "fir, silver", "yew", "red oak", "bus", "NA", "007", "7"],
+    dtype=object,
+)
+
+
+def simulated(kind="odd-one-out", n_answers=240, seed=0):
+    """Rows of ids from 0 to 11, in three clusters."""
+    answers, _ = tricc.simulate.planted(12, 3, n_answers=n_answers, noise=0.05, kind=kind, random_state=seed)
+    return answers.rows.tolist()
+
+
+def named(kind="odd-one-out", n_answers=240):
+    return NAMES[simulated(kind, n_answers)].tolist()
+
+
+def as_shown(rows, kind):
+    """Shuffle each answer back into a question: the three items, the chosen one and its place among the options."""
+    rng = np.random.default_rng(1)
+    for row in rows:
+        first, chosen = int(kind == "anchor"), row[{"odd-one-out": 2, "anchor": 1, "most-central": 0}[kind]]
+        options = [row[first + place] for place in rng.permutation(3 - first)]
+        yield row[:first] + options, chosen, options.index(chosen)
+
+
+def as_text(rows, separator=",", end="\n", **options):
+    text = io.StringIO()
+    csv.writer(text, delimiter=separator, lineterminator=end, **options).writerows(rows)
+    return text.getvalue()
+
+
+def read(content, **options):
+    """Read rows, text or bytes as if they were a file."""
+    content = content if isinstance(content, str | bytes) else as_text(content)
+    return tricc.read_triplets(
+        io.BytesIO(content.encode() if isinstance(content, str) else content), **options
+    )
+
+
+def rows_of(answers):
+    return answers.items[answers.rows.numpy()].tolist()
+
+
+def meaning(rows, kind):
+    """The rows, without the order that says nothing."""
+    if kind == "anchor":
+        return [tuple(row) for row in rows]
+    return [(row[2 if kind == "odd-one-out" else 0], frozenset(row)) for row in rows]
+
+
+def assert_holds(answers, rows, kind="odd-one-out"):
+    assert answers.kind == kind
+    assert meaning(rows_of(answers), kind) == meaning(rows, kind)
