@@ -24,7 +24,7 @@ def named(kind="odd-one-out", n_answers=240):
 
 
 def as_shown(rows, kind):
-    """Shuffle each answer back into a question: the three items, the chosen one and its place among the options."""
+    """Shuffle each answer back into a question: the items, the chosen one and its place as an option."""
     rng = np.random.default_rng(1)
     for row in rows:
         first, chosen = int(kind == "anchor"), row[{"odd-one-out": 2, "anchor": 1, "most-central": 0}[kind]]

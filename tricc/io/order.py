@@ -36,10 +36,11 @@ def warn_of_order(name: str, answers: Triplets, columns: Sequence[int]) -> None:
         role, assumed, best, order = "near one", 1, 2, [0, 2, 1]
     else:
         return
+    better = ",".join(str(columns[place] + 1) for place in order)
     central = f" If it is the most central one, pass --kind {MOST_CENTRAL}." * (best == 0 and assumed == 2)
     warnings.warn(
         f"{name}: column {columns[best] + 1} looks like the {role}, but column {columns[assumed] + 1} was "
-        f"read as that. If so, pass --columns {','.join(str(columns[place] + 1) for place in order)}.{central}",
+        f"read as that. If so, pass --columns {better}.{central}",
         TriccWarning,
         stacklevel=3,
     )

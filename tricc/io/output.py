@@ -9,7 +9,7 @@ import shutil
 import stat
 import sys
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any, TextIO, cast
 
@@ -19,6 +19,7 @@ PathLike = str | os.PathLike[str]
 
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r\n]")
 _NUMBER = re.compile(r"-[0-9]+(\.[0-9]+)?")
+_drafts: set[Path] = set()
 
 
 def safe_cell(text: object) -> str:
@@ -80,12 +81,14 @@ def whole_file(path: PathLike | None) -> Iterator[TextIO]:
 def whole_bytes(path: PathLike | None) -> Iterator[IO[bytes]]:
     """``whole_file`` for bytes."""
     if path is None or path == "-" or _is_stream(path):
-        held = io.BytesIO()
-        yield held
-        _send(held.getvalue(), path)
+        with _explained("standard output" if path in (None, "-") else str(path)):
+            held = io.BytesIO()
+            yield held
+            _send(held.getvalue(), path)
         return
     with _explained(path):
         draft, target = _beside(path), os.path.realpath(path)
+        _drafts.add(draft)
         try:
             with open(draft, "xb") as file:
                 yield file
@@ -96,6 +99,14 @@ def whole_bytes(path: PathLike | None) -> Iterator[IO[bytes]]:
             os.replace(draft, target)
         finally:
             draft.unlink(missing_ok=True)
+            _drafts.discard(draft)
+
+
+def discard_drafts() -> None:
+    """Remove the files that are being written, for a process that is about to stop."""
+    for draft in list(_drafts):
+        with suppress(OSError):
+            draft.unlink()
 
 
 def write_csv(file: TextIO, header: Sequence[object], rows: Iterable[Sequence[object]]) -> None:
@@ -111,18 +122,19 @@ def write_csv(file: TextIO, header: Sequence[object], rows: Iterable[Sequence[ob
 
 def _send(content: bytes, path: PathLike | None) -> None:
     if path is not None and path != "-":
-        with _explained(path), open(path, "ab") as stream:
+        with open(path, "ab") as stream:
             stream.write(content)
         return
-    with _explained("standard output"):
-        sys.stdout.flush()
-        if hasattr(sys.stdout, "buffer"):
-            rest = memoryview(content)
-            while rest:  # an unbuffered stream may take only a part
-                rest = rest[sys.stdout.buffer.write(rest) :]
-        else:
-            sys.stdout.write(content.decode())
-        sys.stdout.flush()
+    if sys.stdout is None:
+        raise BrokenPipeError
+    sys.stdout.flush()
+    if hasattr(sys.stdout, "buffer"):
+        rest = memoryview(content)
+        while rest:  # an unbuffered stream may take only a part
+            rest = rest[sys.stdout.buffer.write(rest) :]
+    else:
+        sys.stdout.write(content.decode())
+    sys.stdout.flush()
 
 
 def _is_stream(path: PathLike) -> bool:
