@@ -34,7 +34,7 @@ class ConstraintGraph:
         The v rows that the arrays below refer to: the usable answers, in order. Of m most-central answers,
         answer i, (a, b, c), gives the odd-one-out rows i, (b, a, c), and m + i, (c, a, b).
     matched : (v,) int array
-        Approx-VC's cover, a maximal matching: how much of each row's weight is in it (0 or 1 without weights).
+        Approx-VC's cover, a maximal matching: how much of each row's weight is in it.
     cover : (v,) bool array
         That cover without its redundant vertices.
     consistent : Triplets
@@ -79,10 +79,8 @@ class ConstraintGraph:
             return graph.edges(rows_of(self.vertices)).cpu().numpy()
 
     def __repr__(self) -> str:
-        return (
-            f"ConstraintGraph({self.vertices.n_answers:,} vertices, {self.consistent.n_answers:,} consistent, "
-            f"lower bound {self.lower_bound:,})"
-        )
+        sizes = f"{self.vertices.n_answers:,} vertices, {self.consistent.n_answers:,} consistent"
+        return f"ConstraintGraph({sizes}, lower bound {self.lower_bound:,})"
 
 
 def _paper_triplets(answers: Triplets) -> Triplets:

@@ -11,9 +11,8 @@ from tricc.errors import InputError
 
 GIB = 2**30
 ADVICE = (
-    "Use auto, ls-ad or ls-eq, which sweep the answers in chunks; give the number of clusters (-k) to auto; "
-    "store the answers as a .npy file, which is mapped and not loaded; or split them among machines with "
-    "torchrun."
+    "Use auto, ls-ad or ls-eq, which sweep the answers in chunks; give the answers as a .npy file; "
+    "split them among machines with torchrun; or use fewer answers."
 )
 _EXHAUSTED = re.compile(r"out of memory|can't allocate memory|not enough memory|bad_alloc", re.IGNORECASE)
 #: For control groups v2 and v1: a container's limit, its statistics, and the one that cannot be freed.
@@ -78,4 +77,4 @@ def _number(path: str, field: str = "") -> int | None:
 
 
 def _advice(on_cpu: bool) -> str:
-    return ADVICE if on_cpu else f"Run on the CPU (--device cpu), which has its own memory. {ADVICE}"
+    return ADVICE if on_cpu else f"Run on the CPU (--device cpu). {ADVICE}"
