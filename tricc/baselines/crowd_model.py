@@ -27,6 +27,7 @@ from tricc.core.rows import ACCELERATOR_CHUNK, CPU_CHUNK, Rows
 ITEM_VARIANCE, WEIGHT_VARIANCE, BIAS_VARIANCE = 5.0, 10.0, 1.0
 BLOCK = 64  # the most pairs of one worker that are multiplied together
 HALVINGS = 12
+TOLERANCE = 1e-9  # a sweep that raises the bound by a smaller share is the last
 
 
 class PairLabels(NamedTuple):
@@ -35,7 +36,7 @@ class PairLabels(NamedTuple):
     worker: Tensor  # (blocks,)
     a: Tensor  # (blocks, width)
     b: Tensor
-    count: Tensor  # the number of labels
+    total: Tensor  # the number of labels
     net: Tensor  # their sum
 
     def chunks(self) -> Iterator["PairLabels"]:
@@ -59,10 +60,10 @@ def pair_labels(rows: Rows, workers: Tensor, n_workers: int) -> PairLabels:
     blocks = (lengths + width - 1) // width
     padding = blocks * width - lengths
     place = arange(len(keys), keys) + (padding.cumsum(0) - padding)[worker]
-    total = int(blocks.sum()) * width
+    size = int(blocks.sum()) * width
 
     def table(at: Tensor, values: Tensor) -> Tensor:
-        return rows.zeros(total).scatter_add_(0, at, values).view(-1, width)
+        return rows.zeros(size).scatter_add_(0, at, values).view(-1, width)
 
     return PairLabels(
         table(place, worker)[:, 0],
@@ -143,6 +144,7 @@ class CrowdModel:
         current, bounds = self.sweep(items, workers), []
         for _ in range(sweeps):
             tick()
+            before = current.bound
             for halving in range(HALVINGS):
                 moved = items.towards(current.items, 0.5**halving)
                 trial = self.sweep(moved, workers)
@@ -153,6 +155,8 @@ class CrowdModel:
             if trial.bound > current.bound:  # only rounding can prevent it
                 workers, current = current.workers, trial
             bounds.append(current.bound)
+            if current.bound - before < TOLERANCE * abs(before):
+                break
         return items, workers, bounds
 
     def sweep(self, items: Gaussians, workers: Gaussians) -> Pass:
@@ -168,13 +172,13 @@ class CrowdModel:
         bound = -items.divergence(self.item_prior) - workers.divergence(self.worker_prior)
         item_linear, item_square = torch.zeros_like(z), torch.zeros_like(moments)
         worker_linear, worker_square = torch.zeros_like(matrices), torch.zeros_like(forms)
-        for worker, a, b, count, net in self.labels.chunks():
+        for worker, a, b, total, net in self.labels.chunks():
             form, matrix, half = forms.index_select(0, worker), matrices.index_select(0, worker), net / 2
             m_a, m_b, z_a, z_b = _rows(moments, a), _rows(moments, b), _rows(z, a), _rows(z, b)
             formed_a = m_a @ form
             xi = (formed_a * m_b).sum(2).clamp(min=1e-18).sqrt()
-            bound += (count * (logsigmoid(xi) - xi / 2)).sum()
-            load = (count * torch.tanh(xi / 2) / (4 * xi))[..., None]
+            bound += (total * (logsigmoid(xi) - xi / 2)).sum()
+            load = (total * torch.tanh(xi / 2) / (4 * xi))[..., None]
             m_b, signed_a, signed_b = m_b.mul_(load), z_a * half[..., None], z_b * half[..., None]
             for at, linear, square in (
                 (a, signed_b @ matrix, m_b @ form),

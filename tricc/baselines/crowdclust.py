@@ -24,9 +24,9 @@ class CrowdClustering(EmbeddingClusterer):
     n_components : int
         The dimensions of the embedding.
     max_iter : int
-        The number of sweeps.
+        The most sweeps.
     kind, device, random_state, progress
-        As for ``tricc.cluster``.
+        As in ``tricc.cluster``.
 
     Attributes
     ----------
@@ -37,7 +37,8 @@ class CrowdClustering(EmbeddingClusterer):
     worker_ids_ : (w,) array of the distinct workers, sorted, or None
     worker_weights_ : (w, n_components, n_components) array, each worker's W; w is 1 without workers
     worker_biases_ : (w,) array, each worker's τ
-    items_, labels_, n_clusters_, cost_ : as for every method
+
+    The other attributes are those of every estimator: ``labels_``, ``items_``, ``n_clusters_``, ``cost_``.
     """
 
     def __init__(

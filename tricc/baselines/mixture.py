@@ -1,7 +1,8 @@
 """The baselines' second stage: scikit-learn's Dirichlet-process mixture, or k-means for a given k.
 
 A variational mixture mostly keeps the components that it starts with. The paper's MB-VDP searches over their
-number, so here the mixture starts from several numbers, and the partition with the most evidence wins.
+number, so here the mixture starts from several numbers, components merge while that adds evidence, and
+the result with the most evidence wins.
 """
 
 import warnings
@@ -9,7 +10,8 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import gammaln, multigammaln
+from scipy.spatial.distance import pdist
+from scipy.special import entr, gammaln, multigammaln
 from sklearn.cluster import KMeans
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.mixture import BayesianGaussianMixture
@@ -19,8 +21,10 @@ from tricc.methods.base import share_clusters
 # The prior on a cluster is a normal-inverse-Wishart. It expects the covariance that the clusters have on
 # average, as firmly as BELIEF points would. That covariance is at least FLOOR times the points' variance.
 BELIEF, FLOOR = 16, 0.01
+CONCENTRATION = 3.0  # of the Dirichlet process
 LEAST_COMPONENTS = 12  # the search goes at least this far
-PATIENCE = 3  # larger starts that may fail to add evidence before the search ends
+GAIN = 0.01  # nats; less is no better
+PATIENCE = 2  # larger starts that may fail to add evidence before the search ends
 
 
 def cluster_points(
@@ -50,28 +54,47 @@ def _mixture(points: np.ndarray, seed: int, tick: Callable[[], object]) -> np.nd
     n = len(points)
     points = points - points.mean(0)
     points /= points.std() or 1
-    best = np.zeros(n, dtype=np.int64)
+    best = np.ones((n, 1))
     most, components, failures = evidence(points, best), 2, 0
     while components < n and failures < PATIENCE:
         tick()
-        prior = fitted_prior(points, KMeans(components, n_init=1, random_state=seed).fit_predict(points))
-        labels = BayesianGaussianMixture(
-            n_components=components,
-            weight_concentration_prior_type="dirichlet_process",
-            weight_concentration_prior=1.0,
-            mean_precision_prior=prior.mean_precision,
-            degrees_of_freedom_prior=prior.freedom,
-            covariance_prior=prior.scale,
-            tol=1e-3 * n,
-            random_state=seed,  # so that it starts from the same k-means
-        ).fit_predict(points)
-        value = evidence(points, labels)
-        if value > most + 1e-6:
-            best, most, failures = labels, value, 0
+        shares = _fit(points, components, seed)
+        value = evidence(points, shares)
+        while shares.shape[1] > 1 and (after := evidence(points, merged := _merge(points, shares))) > value:
+            shares, value = merged, after
+        if value > most + GAIN:
+            best, most, failures = shares, value, 0
         elif components >= LEAST_COMPONENTS:
             failures += 1
-        components += max(1, components // 3)
-    return best
+        components += max(1, components // 2)
+    return best.argmax(1)
+
+
+def _fit(points: np.ndarray, components: int, seed: int) -> np.ndarray:
+    """Each point's share in each of the mixture's components that hold a point. -> (n, k)"""
+    start = KMeans(components, n_init=1, random_state=seed).fit_predict(points)
+    prior = _prior(points, (start[:, None] == np.unique(start)).astype(float))
+    mixture = BayesianGaussianMixture(
+        n_components=components,
+        weight_concentration_prior_type="dirichlet_process",
+        weight_concentration_prior=CONCENTRATION,
+        mean_precision_prior=prior.mean_precision,
+        degrees_of_freedom_prior=prior.freedom,
+        covariance_prior=prior.scale,
+        tol=1e-3 * len(points),
+        random_state=seed,  # so that it starts from the same k-means
+    )
+    shares = mixture.fit(points).predict_proba(points)
+    shares = shares[:, np.unique(shares.argmax(1))]
+    return shares / shares.sum(1, keepdims=True)
+
+
+def _merge(points: np.ndarray, shares: np.ndarray) -> np.ndarray:
+    """Join the two components whose means are nearest. (n, k) -> (n, k − 1)"""
+    means = shares.T @ points / shares.sum(0)[:, None]
+    gaps = pdist(means, "mahalanobis", VI=np.linalg.inv(_prior(points, shares).scale))
+    pair = [index[gaps.argmin()] for index in np.triu_indices(len(means), 1)]
+    return np.column_stack([np.delete(shares, pair, axis=1), shares[:, pair].sum(1)])
 
 
 class Prior(NamedTuple):
@@ -80,32 +103,30 @@ class Prior(NamedTuple):
     mean_precision: float
 
 
-def fitted_prior(points: np.ndarray, labels: np.ndarray) -> Prior:
-    """The prior that suits a partition of centred points of variance 1."""
-    (n, d), parts = points.shape, [points[labels == label] for label in np.unique(labels)]
-    residuals = np.concatenate([part - part.mean(0) for part in parts])
-    within = residuals.T @ residuals / max(n - len(parts), 1) + FLOOR * np.eye(d)
-    spread = np.trace(np.linalg.solve(within, points.T @ points / n)) / d
+def _prior(points: np.ndarray, shares: np.ndarray) -> Prior:
+    """The prior that suits these clusters of centred points of variance 1."""
+    (n, d), sums, scatter = points.shape, shares.T @ points, points.T @ points
+    within = (scatter - sums.T / shares.sum(0) @ sums) / max(n - len(sums), 1) + FLOOR * np.eye(d)
+    spread = np.trace(np.linalg.solve(within, scatter / n)) / d
     return Prior((d + BELIEF) * within, d + BELIEF, 1 / max(float(spread), 1))
 
 
-def evidence(points: np.ndarray, labels: np.ndarray) -> float:
-    """log p(points, partition), up to a term that is the same for all partitions.
+def evidence(points: np.ndarray, shares: np.ndarray) -> float:
+    """The collapsed variational estimate of log p(points), up to a constant. (n, d), (n, k) -> ()
 
     scikit-learn's own bound leaves out terms that depend on the number of components.
     """
-    d, total = points.shape[1], 0.0
-    scale, freedom, precision = fitted_prior(points, labels)
-    for label in np.unique(labels):
-        part = points[labels == label]
-        size, summed = len(part), part.sum(0)
-        scatter = scale + part.T @ part - np.outer(summed, summed) / (size + precision)
-        total += (
-            gammaln(size)
-            + multigammaln((freedom + size) / 2, d)
-            - multigammaln(freedom / 2, d)
-            + freedom * np.linalg.slogdet(scale)[1] / 2
-            - (freedom + size) * np.linalg.slogdet(scatter)[1] / 2
-            + d * np.log(precision / (size + precision)) / 2
-        )
-    return float(total)
+    d, (scale, freedom, precision) = points.shape[1], _prior(points, shares)
+    sizes, sums = shares.sum(0), shares.T @ points
+    scatter = scale + np.stack([points.T * share @ points for share in shares.T])
+    scatter -= sums[:, :, None] * sums[:, None, :] / (sizes + precision)[:, None, None]
+    clusters = (
+        np.log(CONCENTRATION)
+        + gammaln(sizes)
+        + multigammaln((freedom + sizes) / 2, d)
+        - multigammaln(freedom / 2, d)
+        + freedom * np.linalg.slogdet(scale)[1] / 2
+        - (freedom + sizes) * np.linalg.slogdet(scatter)[1] / 2
+        + d * np.log(precision / (sizes + precision)) / 2
+    )
+    return float(clusters.sum() + entr(shares).sum())

@@ -18,7 +18,7 @@ from tricc.devices import Device
 from tricc.methods.base import Problem
 from tricc.names import ODD_ONE_OUT
 
-TOLERANCE = 1e-5  # nats per anchor row
+TOLERANCE = 1e-6  # nats per anchor row
 
 
 class TSTELoss:
@@ -73,14 +73,15 @@ class TSTEClustering(EmbeddingClusterer):
     max_iter : int
         The most L-BFGS steps.
     kind, device, random_state, progress
-        As for ``tricc.cluster``.
+        As in ``tricc.cluster``.
 
     Attributes
     ----------
     embedding_ : (n, n_components) array; NaN for an item that no answer mentions
     loss_ : float, the t-STE loss of the embedding
     n_iter_ : int, the steps taken
-    items_, labels_, n_clusters_, cost_ : as for every method
+
+    The other attributes are those of every estimator: ``labels_``, ``items_``, ``n_clusters_``, ``cost_``.
     """
 
     def __init__(
