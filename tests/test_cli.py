@@ -4,6 +4,7 @@ import csv
 import errno
 import io
 import os
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -210,6 +211,26 @@ def test_output_keeps_a_link_the_mode_and_a_pipe():
     os.close(reader)
     assert Path("link.csv").is_symlink()
     assert Path("real.csv").stat().st_mode & 0o777 == 0o600
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_signal_ends_quietly_and_leaves_no_file(number):
+    program = f"""
+import signal
+from tricc.cli import main, simulate
+from tricc.io.output import whole_file
+
+def run(args):
+    with whole_file("out.csv") as file:
+        file.write("half")
+        signal.raise_signal({number:d})
+
+signal.signal(signal.SIGINT, signal.default_int_handler)
+simulate.run = run
+main()
+"""
+    done = python("-c", program, "simulate", capture_output=True)
+    assert (done.returncode, done.stderr, os.listdir()) == (128 + number, "", ["answers.csv"])
 
 
 def test_closed_pipe_ends_quietly():

@@ -8,6 +8,7 @@ import json
 import lzma
 import sys
 import tracemalloc
+import warnings
 import zipfile
 
 import numpy as np
@@ -114,6 +115,14 @@ def test_joined_files_repeat_their_header():
     assert rows_of(read(text + text, strict=True)) == simulated() * 2
 
 
+@pytest.mark.parametrize(
+    "text",
+    ["(1, 2, 3)\n(2, 3, 4)\n", "[[1 2 3]\n [2 3 4]]\n", "Study 2024\n1 2 3\n2 3 4\n", "1\t\t2\t3\n2 3\t4\n"],
+)
+def test_rows_as_they_are_printed_or_typed(text):
+    assert rows_of(read(text)) == [[1, 2, 3], [2, 3, 4]]
+
+
 def test_savetxt_floats_and_header():
     content = io.BytesIO()
     np.savetxt(content, np.array(simulated())[:, [2, 0, 1]], header="odd a b")
@@ -165,6 +174,10 @@ def test_suspect_id_is_pointed_out(line, message):
         ("a,b,odd\n", "no rows"),
         ("1,2\n3,4\n", "line 1: 2 columns; an answer needs 3"),
         ("red oak,fig\nred oak,ash\n", "line 1: 2 columns"),
+        ("red oak\tfig\nred oak\tash\n", "line 1: 2 columns"),
+        ("item1,item2,item3\n", "no rows"),
+        ("fig,ash,bus\nfig,ash,yew\nfig\n", "line 3: 1 column"),
+        (npy(np.array([[1, 2, 1e30]])), "too large for float64"),
         ("1,2\n3,4,5\n4,5,6\n", "line 1: 2 columns"),
         ("fig,ash\nfig,ash,bus\n", "line 1: 2 columns"),
         ("1,2,3\n\n4,5\n", "line 3: 2 columns"),
@@ -199,7 +212,7 @@ def test_suspect_id_is_pointed_out(line, message):
     ids=lambda value: repr(value)[:40],
 )
 def test_fault_is_named(content, message):
-    with pytest.raises(InputError, match=message):
+    with pytest.raises(InputError, match=message), warnings.catch_warnings(action="ignore"):
         read(content)
 
 

@@ -222,6 +222,7 @@ def test_small_ids_and_positions_are_told_apart(cells):
     [
         ("item1,item2,item3,item4,odd\n1,2,3,4,1\n", {}, "no known layout"),
         ("a,b,odd,odd\n1,2,3,4\n", {}, "several columns"),
+        ("head,left,right,winner\n7,8,9,0\n7,8,9,1\n", {}, "line 2: the answer '0'"),
         ("a,b,worker\n1,2,3\n", {}, "2 columns of items"),
         ("1,2,3,4\n", {}, "--columns.*--answer.*--worker"),
         ("1,2,3\n", {"columns": "0,1,2"}, "columns 1 to 3, and no column 0"),
@@ -348,6 +349,11 @@ def test_another_column_order_is_pointed_out(kind, order, advice):
     with pytest.warns(TriccWarning, match=advice):
         read(table, kind=kind)
     assert_holds(read(table, kind=kind, columns=advice[-5:]), rows, kind)
+
+
+def test_column_that_holds_no_items_is_pointed_out():
+    with pytest.warns(TriccWarning, match="column 1 shares no item"):
+        read([[f"w{index % 4}", a, b] for index, (a, b, _) in enumerate(named())])
 
 
 @pytest.mark.parametrize("seed", range(12))

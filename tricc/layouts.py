@@ -48,6 +48,8 @@ _TWOS = [  # two options, and the third that must not be there
     ("1", "2", "0|3"),
     ("b", "c", "a|d"),
     ("first", "second", "third"),
+    ("i", "j", "k"),
+    ("x", "y", "z"),
 ]
 _THREES = [  # three options, and the fourth that must not be there
     ("left", _MIDDLE, "right", None),
@@ -55,6 +57,8 @@ _THREES = [  # three options, and the fourth that must not be there
     ("0", "1", "2", "3"),
     ("1", "2", "3", "0|4"),
     ("first", "second", "third", "fourth"),
+    ("i", "j", "k", "l"),
+    ("x", "y", "z", None),
 ]
 
 #: The first entry that fits is taken.

@@ -101,11 +101,16 @@ def read_arrays(
     shares = [slice(len(t.values) * rank // size, len(t.values) * (rank + 1) // size) for t in tables]
     parts = [table.values[share] for table, share in zip(tables, shares, strict=True)]
     for table, share, values in zip(tables, shares, parts, strict=True):
+        fits = True
         try:
             for used in [values] if values.shape[1] == 3 else [values[:, column] for column in columns]:
-                ids.checked_ids(used, "id", share.start)
+                fits = fits and ids.checked_ids(used, "id", share.start).dtype == used.dtype
         except InputError as error:
             raise InputError(f"{table.name}, r{str(error)[1:]}") from None
+        if not fits:
+            raise InputError(
+                f"{table.name} has ids too large for {values.dtype}. Save them as integers or text."
+            )
     answers, first = Triplets._of(*narrow_columns(parts, columns), kind)
     limits.check_items(tables[0].name, answers.n_items)
     for table, share, values in zip(tables, shares, parts, strict=True):

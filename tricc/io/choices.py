@@ -93,12 +93,12 @@ class _Reader:
         """Take the one reading that explains the column, or refuse."""
         batch, answers = self.batch, self.batch.answers[column]
         used = np.flatnonzero(np.bincount(answers)).tolist()
-        formats = _MEANINGS if answer_format is None else [answer_format]
+        usual, numbers = batch.plan.usual, any(as_whole(self.texts[code]) is not None for code in used)
+        formats = [answer_format] if answer_format else [ITEM] if usual == ITEM and numbers else [*_MEANINGS]
         picks = {name: self._picks(name, answers, used) for name in formats}
         live = (batch.fate == KEPT) & ~self.missing[answers]
         total = int(np.count_nonzero(live))
         explained = {name: int(np.count_nonzero(live & (found >= 0))) for name, found in picks.items()}
-        usual = batch.plan.usual
         best = max(picks, key=lambda name: (explained[name], name == usual))
         label = quoted(batch.plan.label(batch.plan.answers[column]))
         if answer_format is None:
@@ -119,7 +119,6 @@ class _Reader:
                     f"{batch.name}: the column {label} may hold {_MEANINGS[best]} or {_MEANINGS[rival]}. "
                     f"Pass --answer-format {best} or --answer-format {rival}."
                 )
-        numbers = any(as_whole(self.texts[code]) is not None for code in used)
         meaning = _MEANINGS.get(best, best) if numbers or best not in (FROM_0, FROM_1) else "a place"
         return _Reading(column, meaning, picks[best])
 

@@ -70,7 +70,7 @@ def _is_data(row: list[str], width: int, body: list[list[str]]) -> bool:
     cells = [cell for cell in row if cell]
     known = {cell for other in body if other != row for cell in other}
     usual = sum(cell in known or as_number(cell) is not None for cell in cells)
-    return len(cells) >= 3 and len(row) == width and usual > len(cells) / 2
+    return len(cells) >= 3 and len(row) == width and usual > 0.7 * len(cells)
 
 
 def _usual_width(rows: list[list[str]]) -> int:
@@ -82,12 +82,14 @@ def _usual_width(rows: list[list[str]]) -> int:
 
 def _titles(rows: list[list[str]]) -> int:
     """The number of rows on top that have another width than the table, and nothing in common with it."""
-    width = Counter(len(row) for row in rows[: len(rows) // 2 - len(rows) - 1 : -1]).most_common(1)[0][0]
+    widths = Counter(map(len, rows[::-1]))  # of equally common ones, the last
+    width = max(widths, key=lambda width: widths[width] * (3 if width >= 3 else 1))
     known = {cell for row in rows if len(row) == width for cell in row}
+    numeric = all(as_number(cell) is not None for cell in rows[-1])
     for index, row in enumerate(rows[:_TITLE_ROWS]):
         cells = [cell for cell in row if cell]
-        foreign = sum(cell in known or as_number(cell) is not None for cell in cells) < len(cells) / 2
-        foreign = foreign or (len(cells) == 2 and cells[0].endswith(":"))
+        words = sum(cell not in known and as_number(cell) is None and not is_missing(cell) for cell in cells)
+        foreign = words > (0 if numeric else len(cells) / 2) or (len(cells) == 2 and cells[0].endswith(":"))
         if not row[0].startswith("# ") and (len(row) == width or not foreign or len(row) > width > 3):
             return index
     return 0
@@ -98,7 +100,7 @@ def _is_header(rows: list[list[str]]) -> bool:
     rows = [[cell.casefold() for cell in row] for row in rows]
     body = [row for row in rows[1:] if row != rows[0]]
     if not body:
-        return False
+        return bool(rows) and all(len(layouts.key(name)) > 2 and layouts.is_neutral(name) for name in rows[0])
     if rows[0] == ["", "0", "1", "2"]:  # pandas, for a DataFrame without names
         return True
     names = [cell for cell in rows[0] if cell]

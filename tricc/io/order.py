@@ -23,6 +23,12 @@ def warn_of_order(name: str, answers: Triplets, columns: Sequence[int]) -> None:
     if answers.n_items < 5 or len(answers) < 30:
         return
     sample = answers._columns.numpy()[:, :: -(-len(answers) // _ROWS)].astype(np.int32, order="C")
+    if (apart := _column_apart(sample, answers.n_items)) is not None:
+        message = (
+            f"{name}: column {columns[apart] + 1} shares no item with the other two. Does it hold items?"
+        )
+        warnings.warn(f"{message} If not, see --columns and --answer.", TriccWarning, stacklevel=3)
+        return
     scores, noise = _contrasts(sample, answers.n_items)
     role, assumed = {ANCHOR: ("anchor", 0), MOST_CENTRAL: ("central one", 0)}.get(
         answers.kind, ("odd one", 2)
@@ -44,6 +50,13 @@ def warn_of_order(name: str, answers: Triplets, columns: Sequence[int]) -> None:
         TriccWarning,
         stacklevel=3,
     )
+
+
+def _column_apart(sample: np.ndarray, n: int) -> int | None:
+    """A column whose items are in no other, although items recur: it may hold workers, or ratings."""
+    present = np.stack([np.bincount(items, minlength=n) > 0 for items in sample])
+    apart = ~(present & (present.sum(0) > 1)).any(1)
+    return int(apart.argmax()) if apart.any() and present.any(0).sum() < sample.shape[1] else None
 
 
 def _contrasts(sample: np.ndarray, n: int) -> tuple[np.ndarray, float]:

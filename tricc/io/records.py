@@ -73,7 +73,7 @@ def from_json(name: str, content: bytes) -> Table | None:
         try:
             value, position = decode(text, position)
         except (ValueError, RecursionError) as error:
-            if not records and not re.match(r'\[?\s*\{\s*"|\[\s*\[\s*["\d]', text):
+            if not records and not re.match(r'\[?\s*\{\s*"|\[\s*\[\s*("|\d+,)', text):
                 return None
             raise InputError(f"{name} is not valid JSON: {error}.") from None
         position = gap.match(text, position).end()  # type: ignore[union-attr]

@@ -17,6 +17,7 @@ from tricc.io.tables import Cells, Table
 _SEPARATORS = {"tab": "\t", "semicolon": ";", "comma": ",", "bar": "|", "space": " "}
 _SAMPLE = 1 << 18
 _COMMENT = re.compile(rb'^[#%]+ [^\n"]*$', re.MULTILINE)
+_PRINTED = re.compile(rb"\s*[\[(][\[\]()0-9,.\s]*")  # tuples or an array of numbers, as Python prints them
 
 
 class TextTable(Table):
@@ -24,6 +25,10 @@ class TextTable(Table):
 
     def __init__(self, name: str, content: bytes, separator: str | None, notes: Sequence[str] = ()) -> None:
         super().__init__(name, notes=notes)
+        if content.endswith(b"\n\n"):
+            content = content.rstrip(b"\n")
+        if _PRINTED.fullmatch(content):
+            content = content.translate(None, b"[]()")
         self._separator = _guess_separator(content) if separator is None else _named(separator)
         mark = re.escape(self._separator.encode())
         if self._separator == " ":
@@ -126,7 +131,7 @@ def _guess_separator(content: bytes) -> str:
     if len(marks) > 1 and marks[0] == "\t" and not re.search(r"[^,;|\s] *\t+ *[^,;|\s]", "\n".join(lines)):
         del marks[0]  # tabs beside another separator only align
     best = max(marks, key=fit, default=" ")
-    words = {len(line.split()) for line in lines}
-    if best == "\t" and words == {3} and any(line.rstrip().count("\t") != 2 for line in lines):
+    tabs = {line.rstrip().count("\t") for line in lines}
+    if best == "\t" and tabs not in ({1}, {2}) and all(len(line.split()) == 3 for line in lines):
         return " "  # columns aligned with tabs and spaces
     return best
