@@ -15,9 +15,9 @@ from tricc.core.rows import Rows
 from tricc.report.agreement import SAMPLE, Judged, Tally, answer_model, judge, sample_of
 
 FOLDS = 10
-ATTENTION = np.linspace(0, 1, 41)
+ATTENTION = np.linspace(0, 1.25, 41)  # careful workers exceed 1, as the model was fitted to everyone
 LIFTS = np.linspace(0, 3, 49)  # a worker's lifts are kept as a histogram on these points
-CARELESS_ATTENTION = 0.4  # of the study's mean attention
+CARELESS_ATTENTION = 0.5  # of the study's mean attention
 CARELESS_PROBABILITY = 2 / 3
 MIN_EVIDENCE = 10  # nats by which the clusters must beat random clicks before anyone is judged by them
 
@@ -63,7 +63,7 @@ def _held_out(rows: Rows, labels: Tensor, kind: str, workers: Tensor) -> Iterato
 
 def _careless_probability(lifts: np.ndarray) -> np.ndarray:
     """The posterior chance of a careless attention; NaN if the clusters predict nobody. (w, lifts) -> (w,)"""
-    scores = lifts @ np.log1p(np.outer(np.maximum(LIFTS, 0.01) - 1, ATTENTION))
+    scores = lifts @ np.log(np.maximum(1 + np.outer(LIFTS - 1, ATTENTION), 0.01))
     pooled = scores.sum(0)
     if pooled.max() < MIN_EVIDENCE:
         return np.full(len(lifts), np.nan)
