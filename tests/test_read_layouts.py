@@ -1,6 +1,8 @@
 """Headers and answer columns: each layout is read as its tool means it, or refused."""
 
 import json
+import re
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -94,6 +96,21 @@ def test_export_is_recognised_among_other_columns_in_any_order(layout, header, k
 def test_plain_header_gives_the_order_and_the_kind(header, kind, order, make):
     rows = make(kind)
     assert_holds(read([header.split(","), *([row[place] for place in order] for row in rows)]), rows, kind)
+
+
+def test_other_columns_do_not_change_the_layout():
+    assert rows_of(read("x,y,z,odd,a,b\n7,8,9,3,1,2\n")) == [[1, 2, 3]]
+    assert rows_of(read("sample,far,anchor,near\ntrain,3,1,2\n")) == [[1, 2, 3]]
+
+
+def test_examples_in_the_docs_say_what_the_docs_say():
+    page = (Path(__file__).parents[1] / "docs/input.md").read_text("utf-8")
+    examples = re.findall(r"^\*\*(.*?)\*\*.*?\(([a-z-]+)\).*?```csv\n(.*?)```", page, re.M | re.S)
+    assert len(examples) == page.count("```csv") >= 10
+    for layout, kind, text in examples:
+        answers = read(text)
+        assert_holds(answers, [["cat", "dog", "bus"]], kind)
+        assert layout.lower() in answers.source.lower()
 
 
 def test_salmon_ids_are_not_mixed_with_its_file_names():
@@ -223,6 +240,7 @@ def test_small_ids_and_positions_are_told_apart(cells):
         ("item1,item2,item3,item4,odd\n1,2,3,4,1\n", {}, "no known layout"),
         ("a,b,odd,odd\n1,2,3,4\n", {}, "several columns"),
         ("head,left,right,winner\n7,8,9,0\n7,8,9,1\n", {}, "line 2: the answer '0'"),
+        ("stimulus,choices,response\n" + 'x,"[""f"",""j""]",f\n' * 11, {}, "does not list the items"),
         ("a,b,worker\n1,2,3\n", {}, "2 columns of items"),
         ("1,2,3,4\n", {}, "--columns.*--answer.*--worker"),
         ("1,2,3\n", {"columns": "0,1,2"}, "columns 1 to 3, and no column 0"),

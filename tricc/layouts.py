@@ -48,8 +48,6 @@ _TWOS = [  # two options, and the third that must not be there
     ("1", "2", "0|3"),
     ("b", "c", "a|d"),
     ("first", "second", "third"),
-    ("i", "j", "k"),
-    ("x", "y", "z"),
 ]
 _THREES = [  # three options, and the fourth that must not be there
     ("left", _MIDDLE, "right", None),
@@ -57,31 +55,31 @@ _THREES = [  # three options, and the fourth that must not be there
     ("0", "1", "2", "3"),
     ("1", "2", "3", "0|4"),
     ("first", "second", "third", "fourth"),
-    ("i", "j", "k", "l"),
-    ("x", "y", "z", None),
 ]
+_LETTERS = [("i", "j", "k"), ("x", "y", "z")]  # tried last, as they may be coordinates
+_CHOICE, _PLAIN = "items and choice", "plain header"
 
 #: The first entry that fits is taken.
 LAYOUTS = (
     Layout("NEXT", ANCHOR, ("center", "left", "right"), "answer|winner", ITEM, unless=_ODD),
     Layout("Salmon", ANCHOR, ("head", "left", "right"), "winner", ITEM),
     Layout("Mechanical Turk", ANCHOR, ("reference", "a", "b"), "answerchoice", unless="c"),
-    Layout("jsPsych", None, ("stimulus", "choices"), "response|buttonpressed", FROM_0),
     Layout("PsychoJS", None, ("stim1", "stim2", "stim3"), "response", FROM_1, unless=f"stim[04]|{_ODD}"),
     Layout("THINGS", None, ("image1", "image2", "image3"), "choice", FROM_1, unless=f"image[04]|{_ODD}"),
-    *(Layout("items and choice", ODD_ONE_OUT, t[:3], _ODD, unless=t[3]) for t in _THREES),
-    *(Layout("items and choice", MOST_CENTRAL, t[:3], _CENTRAL, unless=t[3]) for t in _THREES),
-    *(Layout("plain header", ODD_ONE_OUT, (a, b, _ODD), unless=c) for a, b, c in _TWOS),
-    *(Layout("plain header", MOST_CENTRAL, (_CENTRAL, a, b), unless=c) for a, b, c in _TWOS),
-    *(
-        Layout("items and choice", ANCHOR, (_ANCHOR, a, b), f"{_ANSWER}|{_NEAR}", unless=c)
-        for a, b, c in _TWOS
-    ),
-    Layout("plain header", ANCHOR, (_ANCHOR, _NEAR, _FAR)),
-    *(Layout("items and choice", None, t[:3], _ANSWER, unless=t[3]) for t in _THREES),
+    *(Layout(_CHOICE, ODD_ONE_OUT, (a, b, c), _ODD, unless=d) for a, b, c, d in _THREES),
+    *(Layout(_CHOICE, MOST_CENTRAL, (a, b, c), _CENTRAL, unless=d) for a, b, c, d in _THREES),
+    *(Layout(_PLAIN, ODD_ONE_OUT, (a, b, _ODD), unless=c) for a, b, c in _TWOS),
+    *(Layout(_PLAIN, MOST_CENTRAL, (_CENTRAL, a, b), unless=c) for a, b, c in _TWOS),
+    *(Layout(_CHOICE, ANCHOR, (_ANCHOR, a, b), f"{_ANSWER}|{_NEAR}", unless=c) for a, b, c in _TWOS),
+    Layout(_PLAIN, ANCHOR, (_ANCHOR, _NEAR, _FAR)),
+    *(Layout(_CHOICE, None, (a, b, c), _ANSWER, unless=d) for a, b, c, d in _THREES),
+    Layout("jsPsych", None, ("stimulus", "choices"), "response|buttonpressed", FROM_0),
     Layout("jsPsych", None, ("stimuli|choices|triplet",), f"{_ANSWER}|buttonpressed"),
-    Layout("plain header", ODD_ONE_OUT, (_ANY, _ANY, _ODD)),
-    Layout("plain header", MOST_CENTRAL, (_CENTRAL, _ANY, _ANY)),
+    Layout(_CHOICE, ANCHOR, ("stimulus|stim", "left", "right"), _ANSWER),
+    *(Layout(_CHOICE, ODD_ONE_OUT, letters, _ODD) for letters in _LETTERS),
+    *(Layout(_CHOICE, None, letters, _ANSWER) for letters in _LETTERS),
+    Layout(_PLAIN, ODD_ONE_OUT, (_ANY, _ANY, _ODD)),
+    Layout(_PLAIN, MOST_CENTRAL, (_CENTRAL, _ANY, _ANY)),
 )
 
 #: Columns that mean the same in every layout. Of several names, the earliest here wins.
@@ -185,11 +183,13 @@ def _item_columns(layout: Layout, keys: list[str]) -> tuple[tuple[int, ...], tup
     """Of head, head_file, left, left_file, ..., take columns with the same nouns, and the barest first."""
     roles = []
     for pattern in layout.items:
-        roles.append(_columns(pattern, keys))
+        found = _columns(pattern, keys)
+        own = {column: found[column] for column in found if keys[column] in ("anchor", "near", "far", "odd")}
+        roles.append(own or found)  # tricc's own words leave no doubt
         if not roles[-1]:
             return None
-    nouns = sorted((found for role in roles for found in role.values()), key=lambda found: found != ("", ""))
-    style = max(nouns, key=lambda found: sum(found in role.values() for role in roles))
+    nouns = sorted((pair for role in roles for pair in role.values()), key=lambda pair: pair != ("", ""))
+    style = max(nouns, key=lambda pair: sum(pair in role.values() for role in roles))
     fitting = [[column for column in role if role[column] == style] or list(role) for role in roles]
     items = tuple(columns[0] for columns in fitting)
     styles = {role[column] for role, column in zip(roles, items, strict=True)}

@@ -26,11 +26,13 @@ def expand_lists(batch: Batch, vocabulary: Vocabulary) -> None:
     lengths = np.array([len(listed) for listed in lists], dtype=np.int64)[index]
     usual = np.bincount(batch.kept(lengths), minlength=4)
     size = int(usual[2:].argmax()) + 2
-    if not usual[size] or size > 3 or (size == 2 and len(batch.items) == 1):
+    # The same list in every trial holds the keys or buttons to press.
+    commonest = np.bincount(index[(lengths == size) & (batch.fate == KEPT)], minlength=1).max()
+    if not usual[size] or size > 3 or size + len(batch.items) < 4 or commonest > max(10, 0.9 * usual[size]):
         column = batch.plan.label(batch.plan.items[-1])
         raise InputError(
-            f"{batch.name}: the column {column!r} does not list two options for a stimulus, or three items. "
-            "Name the item columns with --columns and the choice with --answer."
+            f"{batch.name}: the column {column!r} does not list the items of each trial, two for a stimulus "
+            "or else three. Name the item columns with --columns and the choice with --answer."
         )
     if size == 2 and batch.kind not in (None, ANCHOR):
         raise InputError(f"{batch.name} has a stimulus and two choices: {ANCHOR} answers, not {batch.kind}.")
