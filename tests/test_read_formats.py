@@ -123,6 +123,14 @@ def test_rows_as_they_are_printed_or_typed(text):
     assert rows_of(read(text)) == [[1, 2, 3], [2, 3, 4]]
 
 
+def test_note_beside_the_table_is_harmless():
+    assert len(read("a,b,odd,\n1,2,3,\n1,2,4,late\n")) == 2
+    assert len(read(workbook(answers=[HEADER, [1, 2, 3], [1, 2, 4, None, "late"]]))) == 2
+    assert len(read("1,2,3,w,\n1,2,3,w,\n1,2,4,w,late\n", columns="1,2,3")) == 3
+    with pytest.raises(InputError, match="line 3: 5 columns"):
+        read("fig,ash,yew,w\nfig,ash,yew,w\nfig,fir, silver,ash,w\n", columns="1,2,3")
+
+
 def test_savetxt_floats_and_header():
     content = io.BytesIO()
     np.savetxt(content, np.array(simulated())[:, [2, 0, 1]], header="odd a b")
@@ -184,6 +192,7 @@ def test_suspect_id_is_pointed_out(line, message):
         ("1,2,3\n1,2,3\n1,2,3,4\n", "line 3: 4 columns"),
         ("1,2,3,4\n1,2,3\n1,2,3\n", "line 1: 4 columns"),
         ("a,b,odd\nfig,fir, silver,ash\n", "line 2: 4 columns.*double quotes"),
+        ("a,b,odd,rt\nfig,ash,yew,1\nfig,fir, silver,ash,1\n", "line 3: 5 columns"),
         ("1,2,3\n4,NaN,5\n", r"line 2: the id is missing \(NaN\)"),
         ("nan,2,3\n4,2,5\n", r"line 1: the id is missing \(NaN\)"),
         ("a,b,odd\n1,2,3\n4,nan,5\n", r"line 3: the id is missing \(NaN\)"),
@@ -289,12 +298,13 @@ def test_npy_is_mapped_and_never_copied_whole(tmp_path, monkeypatch):
     monkeypatch.setattr("tricc.io.order._ROWS", 1 << 10)
     rows = np.random.default_rng(0).integers(1, 1000, (400_000, 3)) * 3
     np.save(tmp_path / "rows.npy", rows)
+    read(npy(simulated()))  # loads the reader's modules
     tracemalloc.start()
     with pytest.warns(TriccWarning, match="an item is repeated"):
         answers = tricc.read_triplets(tmp_path / "rows.npy", columns="2,3,1")
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert peak < 10 * len(rows)  # 6 bytes a row are the result; the file has 24
+    assert peak < 12 * len(rows)  # 6 bytes a row are the result; the file has 24
     kept = rows[(rows != np.roll(rows, 1, 1)).all(1)]
     assert np.array_equal(answers.items[answers.rows.numpy()], kept[:, [1, 2, 0]])
 

@@ -89,7 +89,6 @@ def test_export_is_recognised_among_other_columns_in_any_order(layout, header, k
         ("head,winner,loser", ANCHOR, [0, 1, 2]),
         ("b,central,c", CENTRAL, [1, 0, 2]),
         ("item1,item2,item3", ODD, [0, 1, 2]),
-        ("foo,bar,baz", ODD, [0, 1, 2]),
     ],
 )
 @pytest.mark.parametrize("make", [named, simulated])
@@ -135,6 +134,17 @@ def test_row_numbers_of_pandas_and_r_are_no_items(text):
 )
 def test_items_named_like_columns_are_data(names):
     rows = [[names[(start + step) % 4] for step in range(3)] for start in range(4)]
+    assert rows_of(read(rows)) == rows
+
+
+@pytest.mark.parametrize("make", [named, simulated])
+def test_unknown_header_is_guessed_aloud(make):
+    with pytest.warns(TriccWarning, match="line 1: 'foo', 'bar', 'baz' is taken for a header.*--no-header"):
+        assert rows_of(read([["foo", "bar", "baz"], *make()])) == make()
+
+
+def test_one_item_named_like_a_column_makes_no_header():
+    rows = [["outlier", "fig", "ash"], *named()]
     assert rows_of(read(rows)) == rows
 
 

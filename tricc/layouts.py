@@ -31,6 +31,11 @@ class Layout:
     usual: str | None = None  # what the answer column holds, where its values leave that open
     unless: str | None = None  # a further item column, which rules this layout out
 
+    @property
+    def is_loose(self) -> bool:
+        """Whether one name alone makes this layout."""
+        return _ANY in self.items
+
 
 _ANY = ".*"  # any other column of a table of three
 _ODD = "odd|oddone|odd(one|man)out|oddball|outlier|ooo|(most)?different"
@@ -123,7 +128,7 @@ def recognise(header: Sequence[str]) -> Match | None:
 def _recognise(header: tuple[str, ...]) -> Match | None:
     keys = [key(name) for name in header]
     for layout in LAYOUTS:
-        found = _among_three(layout, header) if _ANY in layout.items else _item_columns(layout, keys)
+        found = _among_three(layout, header) if layout.is_loose else _item_columns(layout, keys)
         if found is None:
             continue
         items, rivals = found
@@ -160,6 +165,11 @@ def is_neutral(name: str) -> bool:
     return bool(_columns(_NEUTRAL, [key(name)]))
 
 
+def is_meaningful(name: str) -> bool:
+    """Whether a name, such as anchor or left, gives its column a part or a place in the question."""
+    return bool(_columns(_MEANINGFUL, [key(name)])) and not is_neutral(name)
+
+
 def may_be_bare(header: Sequence[str], kind: str | None) -> bool:
     """Whether three columns of no known layout can be taken in order, with no name saying otherwise."""
     allowed = {ANCHOR: (_ANCHOR, _NEAR, _FAR), MOST_CENTRAL: (f"{_CENTRAL}|{_MIDDLE}", "", "")}
@@ -167,7 +177,7 @@ def may_be_bare(header: Sequence[str], kind: str | None) -> bool:
         keys = [key(name)]
         if keys[0] in (*WORKER, *WEIGHT):
             return False
-        if _columns(_MEANINGFUL, keys) and not (role and _columns(role, keys)) and not is_neutral(name):
+        if is_meaningful(name) and not (role and _columns(role, keys)):
             return False
     return True
 

@@ -36,13 +36,14 @@ def find_frame(table: Table, has_header: bool | None, wanted: Sequence[str]) -> 
     else:
         has_header = True
     body = rows[top + has_header :]
+    # A row with more cells than the width is refused later: a separator in a name would shift its columns.
     if not has_header:
-        return Frame(positions[top], _usual_width(body), None, top)
-    header = rows[top]
-    if _has_row_names(header, body):
-        header = ["", *header]
-    # Columns without a name may follow, if most rows have them.
-    width = max(len(header), _usual_width(body) if len(body) > 1 and len(header) > 3 else 0)
+        width = _usual_width(body)
+        if width > 3:  # the last column may be empty in most rows
+            width = min(max(map(len, body)), _usual_width([table.raw_head[p] for p in positions[top:]]))
+        return Frame(positions[top], width, None, top)
+    header = ["", *rows[top]] if _has_row_names(rows[top], body) else rows[top]
+    width = max(len(header), len(table.raw_head[positions[top]]))
     return Frame(positions[top] + 1, width, header + [""] * (width - len(header)), top)
 
 
@@ -51,11 +52,14 @@ def _known_header(table: Table, wanted: Sequence[str], has_header: bool | None) 
     positions, rows = list(table.head), list(table.head.values())
     for index, row in enumerate(rows[:_TITLE_ROWS]):
         named = bool(wanted) and {*map(layouts.key, wanted)} <= {*map(layouts.key, row)} and len(row) >= 3
-        if not named and not layouts.recognise(row):
+        match = layouts.recognise(row)
+        if not named and match is None:
             continue
         others = {cell for other in rows if other != row for cell in other}
-        if not named and not has_header and others.issuperset(filter(None, row)):
-            continue
+        if match is not None and not named and not has_header:
+            recurring = [cell for cell in row if cell in others and not layouts.is_neutral(cell)]
+            if others.issuperset(filter(None, row)) or (match.layout.is_loose and any(recurring)):
+                continue
         if not any(_is_data(above, len(row), rows[index + 1 :]) for above in rows[:index]):
             return index
         if others.isdisjoint(filter(None, row)):
@@ -73,11 +77,9 @@ def _is_data(row: list[str], width: int, body: list[list[str]]) -> bool:
     return len(cells) >= 3 and len(row) == width and usual > 0.7 * len(cells)
 
 
-def _usual_width(rows: list[list[str]]) -> int:
-    """The commonest width. Past three columns, the last may be empty in many rows: then the greatest."""
+def _usual_width(rows: Sequence[Sequence[str]]) -> int:
     widths = Counter(map(len, rows))
-    usual = max(widths, key=lambda width: (widths[width], width == 3, width), default=0)
-    return max(widths) if usual > 3 else usual
+    return max(widths, key=lambda width: (widths[width], width == 3, -width), default=0)
 
 
 def _titles(rows: list[list[str]]) -> int:
@@ -117,7 +119,7 @@ def _is_header(rows: list[list[str]]) -> bool:
         return _rarely_new(counts) or not any(
             (len(cell) == 1 and cell.isalpha()) or layouts.is_neutral(cell) for cell in counts
         )
-    return _rarely_new(counts) or sum(not layouts.may_be_bare([name], None) for name in names) >= 2
+    return _rarely_new(counts) or sum(map(layouts.is_meaningful, names)) >= 2
 
 
 def _numbers_below(column: int, body: list[list[str]]) -> bool:

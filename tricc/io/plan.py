@@ -202,6 +202,17 @@ def _bare(
             f"{table.name}: the columns {_listing(header)} do not say which item was chosen. Give them with "
             "--columns and --kind, in the order (a, b, odd), (anchor, near, far) or (central, b, c)."
         )
+    if header is not None and not (options.header or table.header):
+        names = [header[column] for column in items]
+        if not all(
+            name.isdigit() or layouts.is_neutral(name) or layouts.is_meaningful(name) for name in names
+        ):
+            warnings.warn(
+                f"{table.place(frame.start - 1)}: {_listing(names)} is taken for a header, and the columns "
+                "are read in order. Pass --header to confirm that, or --no-header if it is an answer.",
+                TriccWarning,
+                stacklevel=2,
+            )
     layout = "no header" if header is None else "unknown header"
     return Plan(frame, layout, options.kind, tuple(items), () if answer is None else (answer,))
 

@@ -13,6 +13,7 @@ from tricc.errors import InputError
 from tricc.io import limits
 from tricc.io.tables import Table, quoted
 
+_TOP_ROWS = 100  # where a header may be
 _SHEET_ROWS = 1 << 20  # all that Excel allows
 _JSON = re.compile(rb'\s*(\[\s*[\[{]|\{\s*"|\[[^\n]*,[^\n]*\][ \t]*(\n|\Z))')
 
@@ -59,6 +60,10 @@ def _sheets(name: str, content: bytes) -> dict[str, list[list[str]]]:
         raise
     except Exception as error:  # openpyxl passes on whatever its parsers raise
         raise InputError(f"{name} cannot be read as an .xlsx workbook ({error}). Save it as CSV.") from None
+    for rows in found.values():  # a note in a column without a name shifts no cell
+        width = max(map(len, rows), default=0)
+        for row in rows[:_TOP_ROWS]:
+            row += [""] * (width - len(row))
     return found
 
 

@@ -90,12 +90,16 @@ class Table:
         return f"{self.name}, row {row + 1}"
 
     @cached_property
-    def head(self) -> dict[int, list[str]]:
-        """The first rows that are not empty, by position: cleaned, and with no empty cells at the end."""
+    def raw_head(self) -> dict[int, Sequence[str]]:
+        """The first rows that are not empty, by position."""
         with self.parsing():
-            rows = list(islice(filter(lambda entry: any(entry[1]), enumerate(self.rows())), _HEAD_ROWS))
+            return dict(islice(filter(lambda entry: any(entry[1]), enumerate(self.rows())), _HEAD_ROWS))
+
+    @cached_property
+    def head(self) -> dict[int, list[str]]:
+        """The same rows, cleaned, and with no empty cells at the end."""
         found = {}
-        for position, row in rows:
+        for position, row in self.raw_head.items():
             if len(row) > limits.COLUMNS:
                 raise InputError(f"{self.place(position)}: more than {limits.COLUMNS:,} columns, the limit.")
             cells = [clean(cell) for cell in row]
