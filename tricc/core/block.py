@@ -69,7 +69,7 @@ class Block:
     def gains(self, rows: Rows, labels: Tensor, width: int) -> Tensor:
         """Each item's log-likelihood under each label. -> (n, k)"""
         n, k = rows.n_items, width
-        counting = max(n, k) * k * k <= min(TABLE_SIZE, 4 * k * len(rows))
+        counting = max(n, k) * k * k <= TABLE_SIZE and n * k * (20 + k) <= 60 * len(rows)  # the faster way
         return rows.total(self._by_counts(rows, labels) if counting else self._by_rows(rows, labels))
 
     def _by_counts(self, rows: Rows, labels: Tensor) -> Tensor:

@@ -23,7 +23,7 @@ def components(rows: Rows) -> Tensor:
 
 
 def _link(roots: Tensor, left: Tensor, right: Tensor) -> Tensor:
-    """Hook the higher root of each edge under the lower one, and flatten, until every edge is inside a tree."""
+    """Hook each edge's higher root under its lower one, and flatten, until every edge is inside a tree."""
     while True:
         x, y = roots.index_select(0, left), roots.index_select(0, right)
         if torch.equal(x, y):

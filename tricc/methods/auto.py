@@ -8,6 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from tricc.core.block import PAIRS
 from tricc.core.inference import flat_fit
 from tricc.core.inference.fit import Fit, Task
 from tricc.core.inference.pipeline import Analysis, analyse, finish
@@ -15,6 +16,7 @@ from tricc.core.labels import sizes
 from tricc.devices import Device
 from tricc.errors import TriccWarning
 from tricc.methods.base import Problem, TripletClusterer, share_clusters
+from tricc.names import MOST_CENTRAL
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +61,7 @@ class AutoClustering(TripletClusterer):
     labels_, items_, n_clusters_, cost_, kind_, similarity_
         As for every method.
     confidence_ : (n,) array, the chance that each item is in its cluster; NaN if no answer mentions it
-    noise_ : float, the share of answers that go against the clusters, where the clusters settle the question
+    noise_ : float, the estimated share of wrong answers, among questions that the clusters settle
     model_ : "flat", "block", or "none" if no structure was found
     candidates_ : list of ``Candidate``, one for each number of clusters tried, ascending
     alternatives_ : dict from each other good number of clusters to its labels, best first
@@ -108,7 +110,7 @@ class AutoClustering(TripletClusterer):
             for fit, analysis in zip(fits, analyses, strict=True)
         ]
         self.confidence_ = problem.spread(_joined(problem, sure), np.nan)
-        self.noise_ = _noise(problem, labels, fits) if self.model_ != "none" else flat_fit.CHANCE[kind]
+        self.noise_ = _noise(problem, labels, fits) if self.model_ != "none" else 1 - 1 / len(PAIRS[kind])
         self._list_candidates(problem, analyses, fits)
         _warn_of_no_structure(problem, analyses)
         return labels
@@ -144,10 +146,13 @@ def _joined(problem: Problem, parts: list[Tensor]) -> Tensor:
 
 
 def _noise(problem: Problem, labels: Tensor, fits: list[Fit]) -> float:
-    if len(fits) == 1 and fits[0].noise is not None:
-        return fits[0].noise
-    right, wrong = flat_fit.tally(problem.rows, problem.answers.kind, labels)
-    return wrong / max(right + wrong, 1)
+    kind = problem.answers.kind
+    rate = fits[0].noise if len(fits) == 1 else None
+    if rate is None:
+        right, wrong = flat_fit.tally(problem.rows, kind, labels)
+        rate = wrong / (right + wrong) if right + wrong else flat_fit.CHANCE[kind]
+    # Either item of a pair may be the central one, so only half of the wrong answers show.
+    return min(2 * rate, 1.0) if kind == MOST_CENTRAL else rate
 
 
 def _warn_of_no_structure(problem: Problem, analyses: list[Analysis]) -> None:

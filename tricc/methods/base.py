@@ -185,7 +185,7 @@ def _seed(random_state: int | np.random.RandomState | None) -> int:
 
 
 def share_clusters(k: int, claims: list[float], limits: list[int]) -> list[int]:
-    """Divide k clusters among unconnected groups in proportion to ``claims``: at least 1, at most its limit."""
+    """Divide k clusters among groups in proportion to ``claims``: at least 1 each, at most its limit."""
     shares = np.ones(len(claims), dtype=np.int64)
     for _ in range(k - len(claims)):
         shares[np.where(shares < limits, np.array(claims) / (shares + 0.5), -1).argmax()] += 1

@@ -28,7 +28,7 @@ WARM_UP = 8  # rounds before ε is first estimated
 def propagate(task: Task, start: Tensor) -> Fit:
     """Pass messages from beliefs that lean towards the given labels, and learn ε and the clusters' shares."""
     rows, (start, k) = task.rows, compact(start)
-    n, chance, verdicts = rows.n_items, flat_fit.CHANCE[task.kind], flat_fit.VERDICTS[task.kind]
+    n, chance = rows.n_items, flat_fit.CHANCE[task.kind]
     chunks = list(rows.chunks(4 * k))
     items = [torch.stack(chunk[:3]).long().view(1, -1).expand(k, -1) for chunk in chunks]
     weights = [chunk.ones().double() for chunk in chunks]
@@ -40,29 +40,28 @@ def propagate(task: Task, start: Tensor) -> Fit:
     shares = beliefs.new_full((k,), -math.log(k))
     grain = min(GRAIN, 2**48 // rows.n_answers)
 
+    partition = bethe = right = wrong = 0.0
     for step in range(MAX_ROUNDS):
         task.tick()
         ratios = [math.exp(ratio) for ratio in flat_fit.log_ratios(task.kind, noise)]
+        factors = torch.tensor(ratios, dtype=torch.float64).to(rows.device)[:, None]
         fields, sums = torch.zeros_like(beliefs), beliefs.new_zeros(4)
         for chunk, index, weight, message in zip(chunks, items, weights, messages, strict=True):
             cavity = beliefs.gather(1, index).view(k, 3, -1).div_(message)
             norms = cavity.sum(0)
             fresh, alone = _messages(cavity.div_(norms), ratios)
-            total = 1 + sum((ratio - 1) * share for ratio, share in zip(ratios, alone, strict=True))
-            terms = [
-                (total * norms.prod(0)).log(),
-                *(r * s / total for r, s in zip(ratios, alone, strict=True)),
-            ]
-            sums += torch.stack(terms).mul_(grain).round_() @ weight
+            posterior = alone * factors
+            total = 1 + (posterior - alone).sum(0, keepdim=True)
+            terms = torch.cat([(total * norms.prod(0)).log(), posterior / total])
+            sums += terms.mul_(grain).round_() @ weight
             logs = message.lerp_(fresh, 0.75 if step else 1.0).log().mul_(grain).round_()
             fields.scatter_add_(1, index, (logs if chunk.weights is None else logs.mul_(weight)).view(k, -1))
-        if step:
-            bethe = float(partition) + float(rows.total(sums)[0]) / grain
+        from_answers, *settled = (rows.total(sums) / grain).tolist()
+        bethe = partition + from_answers  # both of the beliefs that this round began with
         fields = rows.total(fields) / grain + shares[:, None]
-        partition, before, beliefs = fields.logsumexp(0).sum(), beliefs, fields.softmax(0)
+        partition, before, beliefs = float(fields.logsumexp(0).sum()), beliefs, fields.softmax(0)
         if step >= WARM_UP:
-            counts = list(zip((sums[1:] / grain).tolist(), verdicts, strict=True))
-            right, wrong = (sum(c for c, verdict in counts if verdict == side) for side in (1, -1))
+            right, wrong = flat_fit.by_verdict(task.kind, settled)
             noise, shares = flat_fit.error_rate(task.kind, right, wrong), log_shares(beliefs.sum(1))
             if step > WARM_UP + 3 and float((beliefs - before).abs().sum()) < 1e-3 * n:
                 break
@@ -79,8 +78,8 @@ def propagate(task: Task, start: Tensor) -> Fit:
     return Fit(labels, used, fit.log_likelihood, bethe + relabellings - cost, confidence, noise=noise)
 
 
-def _messages(cavity: Tensor, ratios: list[float]) -> tuple[Tensor, list[Tensor]]:
-    """The answers' messages (k, 3, m), and the chances that only ab, only ac or only bc share a label."""
+def _messages(cavity: Tensor, ratios: list[float]) -> tuple[Tensor, Tensor]:
+    """The messages (k, 3, m), and the chances that only ab, only ac or only bc share a label (3, m)."""
     a, b, c = cavity.unbind(1)
     ab, ac, bc = (ratio - 1 for ratio in ratios)
     fresh, pairs = torch.empty_like(cavity), []
@@ -94,4 +93,4 @@ def _messages(cavity: Tensor, ratios: list[float]) -> tuple[Tensor, list[Tensor]
         message = torch.add(pairs[-1] * theirs + 1, both, alpha=-(ab + ac + bc), out=fresh[:, role])
         message.add_(first, alpha=with_first).add_(second, alpha=with_second)
     all_three = both.mul_(a).sum(0)
-    return fresh.clamp_(min=1e-12), [pair - all_three for pair in pairs]
+    return fresh.clamp_(min=1e-12), torch.stack(pairs) - all_three

@@ -33,7 +33,6 @@ def settle(task: Task, labels: Tensor, start: Block | None = None, rounds: int =
     rows, (labels, k) = task.rows, compact(labels)
     cells = rows.cells(labels, k)
     model = fit_block(cells, task.kind, start, steps=12 if start else 30)
-    table = model.gains(rows, labels, k)
     for _ in range(rounds):
         bias = size_bias(sizes(labels, k))
         moved = climb(
@@ -43,15 +42,13 @@ def settle(task: Task, labels: Tensor, start: Block | None = None, rounds: int =
             break
         labels, cells = moved, rows.cells(moved, k)
         model = fit_block(cells, task.kind, model, steps=6)
-        table = None
-    table = model.gains(rows, labels, k) if table is None else table
+    table = model.gains(rows, labels, k)
     fit = weigh(labels, table, model.log_likelihood, model.complexity)
     # Moving all of c into d loses n_c Δ² and the reverse n_d Δ²; a merge loses n_c n_d / (n_c + n_d) Δ².
     totals = table.new_zeros(k, k).scatter_add_(0, labels[:, None].expand(-1, k), table)
     moving = (totals.diagonal()[:, None] - totals).clamp(min=1).double()
-    right, asked = separation.agreement(cells, model)
-    apart = separation.over_chance((right + right.T) / (asked + asked.T), task.kind)
-    fit = replace(fit, block=model, separations=separation.separations(cells, model))
+    apart = separation.separations(cells, model)
+    fit = replace(fit, block=model, separations=apart.amin(1).clamp(0, 1))
     return Rung(fit, model, (moving * moving.T / (moving + moving.T)).log(), 4 * apart)
 
 

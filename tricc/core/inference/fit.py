@@ -12,6 +12,9 @@ from tricc.core.inference.prior import log_prior, log_shares
 from tricc.core.labels import sizes
 from tricc.core.rows import Rows
 
+MARGIN = 5.0  # nats by which clusters must beat random answers, and the block model the flat one
+SURE = 0.995  # the mean confidence above which neither more answers nor soft labels would change much
+
 
 @dataclass(frozen=True, eq=False)
 class Task:
@@ -33,8 +36,12 @@ class Fit:
     evidence: float  # the log-likelihood, less the cost of stating the labels and the model
     confidence: Tensor  # (n,) the chance of each item's label
     block: Block | None = None  # None for the flat model
-    separations: Tensor | None = None  # (k,) under the block model
+    separations: Tensor | None = None  # (k,) of each cluster from the nearest other, under the block model
     noise: float | None = None  # ε, where it was estimated from soft labels
+
+    @property
+    def sure(self) -> bool:
+        return self.evidence > MARGIN and float(self.confidence.mean()) > SURE
 
 
 def one_cluster(rows: Rows) -> Fit:

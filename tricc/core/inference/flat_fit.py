@@ -9,7 +9,7 @@ import math
 import torch
 from torch import Tensor
 
-from tricc.core.block import UNIT
+from tricc.core.block import TABLE_SIZE, UNIT
 from tricc.core.flat import Flat, patterns
 from tricc.core.inference.fit import Fit, Task, one_cluster, size_bias, weigh
 from tricc.core.inference.prior import log_prior
@@ -27,8 +27,8 @@ CHANCE = {ODD_ONE_OUT: 2 / 3, ANCHOR: 1 / 2, MOST_CENTRAL: 1 / 3}
 
 def log_ratios(kind: str, noise: float) -> tuple[float, float, float]:
     """The log-likelihood over a random answer where only ab, only ac or only bc share a cluster."""
-    by_verdict = {1: math.log((1 - noise) / (1 - CHANCE[kind])), -1: math.log(noise / CHANCE[kind]), 0: 0.0}
-    ab, ac, bc = (by_verdict[verdict] for verdict in VERDICTS[kind])
+    ratios = {1: math.log((1 - noise) / (1 - CHANCE[kind])), -1: math.log(noise / CHANCE[kind]), 0: 0.0}
+    ab, ac, bc = (ratios[verdict] for verdict in VERDICTS[kind])
     return ab, ac, bc
 
 
@@ -36,10 +36,15 @@ def objective(kind: str, noise: float) -> Flat:
     return Flat(*(round(ratio * UNIT) for ratio in log_ratios(kind, noise)))
 
 
-def tally(rows: Rows, kind: str, labels: Tensor) -> tuple[int, int]:
+def by_verdict(kind: str, counts: list[float]) -> tuple[float, float]:
+    """Sum the counts for only ab, only ac and only bc together into agreeing and disagreeing answers."""
+    pairs = list(zip(counts, VERDICTS[kind], strict=True))
+    return sum(c for c, verdict in pairs if verdict > 0), sum(c for c, verdict in pairs if verdict < 0)
+
+
+def tally(rows: Rows, kind: str, labels: Tensor) -> tuple[float, float]:
     """Count the settled questions whose answers agree with the labels, and those that disagree."""
-    counts = list(zip(patterns(rows, labels).tolist(), VERDICTS[kind], strict=True))
-    return sum(c for c, verdict in counts if verdict > 0), sum(c for c, verdict in counts if verdict < 0)
+    return by_verdict(kind, patterns(rows, labels).tolist())
 
 
 def error_rate(kind: str, right: float, wrong: float) -> float:
@@ -47,16 +52,48 @@ def error_rate(kind: str, right: float, wrong: float) -> float:
     return min((wrong + CHANCE[kind]) / (right + wrong + 2), 0.98 * CHANCE[kind])
 
 
+def log_likelihood(kind: str, right: float, wrong: float) -> float:
+    """In nats over random answers, at the estimate of ε."""
+    noise, chance = error_rate(kind, right, wrong), CHANCE[kind]
+    return right * math.log((1 - noise) / (1 - chance)) + wrong * math.log(noise / chance)
+
+
 def assess(task: Task, labels: Tensor) -> Fit:
     """Weigh the evidence for given labels."""
+    return _assess(task, labels)[0]
+
+
+def _assess(task: Task, labels: Tensor) -> tuple[Fit, bool]:
+    """Also say whether any item would rather be in another cluster, or alone."""
     labels, k = compact(labels)
     if k == 1:
-        return one_cluster(task.rows)
+        return one_cluster(task.rows), True
     right, wrong = tally(task.rows, task.kind, labels)
-    noise, chance = error_rate(task.kind, right, wrong), CHANCE[task.kind]
-    fit = right * math.log((1 - noise) / (1 - chance)) + wrong * math.log(noise / chance)
-    table = objective(task.kind, noise).gains(task.rows, labels, k)
-    return weigh(labels, table, fit, math.log1p(right + wrong) / 2)
+    table = objective(task.kind, error_rate(task.kind, right, wrong)).gains(task.rows, labels, k)
+    fit = weigh(labels, table, log_likelihood(task.kind, right, wrong), math.log1p(right + wrong) / 2)
+    return fit, bool(((fit.confidence < 0.5) | (table.gather(1, labels[:, None]).squeeze(1) < 0)).any())
+
+
+def polish(task: Task, labels: Tensor, points: Tensor) -> Fit:
+    """Carry labels over from a sample to all the answers, searching only if those move an item."""
+    fit, restless = _assess(task, labels)
+    if restless:
+        moved = assess(task, settle(task, fit.labels))
+        return moved if moved.k == fit.k else search(task, moved.labels, points)
+    return fit
+
+
+def nucleate(task: Task) -> Tensor | None:
+    """Grow clusters from single items. That finds small clusters, which leave no trace in the spectrum.
+
+    Returns None where pairs of items meet too seldom for it, and the answers are too many to try anyway.
+    """
+    n = task.rows.n_items
+    if 200_000 < task.rows.n_answers < n * n / 100:
+        return None
+    scores, singles = objective(task.kind, CHANCE[task.kind] / 6), arange(n, task.rows.columns)
+    labels = climb(task.rows, scores, singles, task.generator, max_sweeps=40, tick=task.tick)
+    return labels if n * int(labels.max()) <= 4 * TABLE_SIZE else None
 
 
 def search(task: Task, labels: Tensor, points: Tensor) -> Fit:

@@ -16,14 +16,16 @@ from tricc.core.rows import Rows
 from tricc.names import ANCHOR, MOST_CENTRAL, ODD_ONE_OUT
 
 PSEUDO_ANSWERS = 10  # the model's own prediction steadies a pair of clusters that has few answers
-CLEAR = 0.85  # this share of what attentive answers could reach counts as fully separated
+CLEAR = 0.9  # this share of what attentive answers could reach counts as fully separated
 EVIDENCE_POWER = 0.6
 #: Anchor and most-central answers respect a mere cut more often than odd-one-out answers do.
 STRICTNESS = {ODD_ONE_OUT: 1.0, ANCHOR: 1.5, MOST_CENTRAL: 2.4}
 
 
-def agreement(cells: Rows, model: Block) -> tuple[Tensor, Tensor]:
-    """Over the questions with two items in c and one in d: the agreeing answers, and all. -> 2 × (k, k)"""
+def separations(cells: Rows, model: Block) -> Tensor:
+    """For each pair of clusters, how often answers agree with it, where two items are in one and the third
+    in the other: 0 at chance, 1 if always. The diagonal is infinite. -> (k, k)
+    """
     k = cells.n_items
     right, asked = cells.zeros(k * k), cells.zeros(k * k)
     for chunk in cells.chunks():
@@ -42,19 +44,9 @@ def agreement(cells: Rows, model: Block) -> tuple[Tensor, Tensor]:
         predicted = 1 - model.probabilities(torch.stack([d, c, c]))[0]
     else:
         predicted = model.probabilities(torch.stack([c, c, d]))[0]
-    return (right + PSEUDO_ANSWERS * predicted).view(k, k), (asked + PSEUDO_ANSWERS).view(k, k)
-
-
-def over_chance(share: Tensor, kind: str) -> Tensor:
-    """Rescale a share of agreeing answers: 0 at chance, 1 if all agree. A cluster has no distance to itself."""
-    itself = torch.eye(len(share), dtype=torch.float64).to(share.device)
-    return 1 - (1 - share) / CHANCE[kind] + 9 * itself
-
-
-def separations(cells: Rows, model: Block) -> Tensor:
-    """Each cluster's separation from the cluster that it is most confused with. -> (k,)"""
-    right, asked = agreement(cells, model)
-    return over_chance(right / asked, model.kind).amin(1).clamp(0, 1)
+    agreeing, total = (right + PSEUDO_ANSWERS * predicted).view(k, k), (asked + PSEUDO_ANSWERS).view(k, k)
+    errors = 1 - (agreeing + agreeing.T) / (total + total.T)
+    return torch.where((c == d).view(k, k), torch.inf, 1 - errors / CHANCE[model.kind])
 
 
 def merit(fit: Fit, kind: str, lapse: float) -> float:

@@ -7,7 +7,7 @@ from tricc.core.labels import compact, sizes
 
 
 def k_means(points: Tensor, k: int, generator: torch.Generator) -> Tensor:
-    """At most k clusters, from greedy k-means++ seeds and a few rounds of Lloyd's algorithm. (n, d) -> (n,)"""
+    """At most k clusters, by greedy k-means++ seeds and a few of Lloyd's rounds. (n, d) -> (n,)"""
     norms = points.square().sum(1)
     draws = torch.rand(k, 4, generator=generator, dtype=torch.float64).to(points.device)
     nearest, seeds = torch.full_like(norms, 4 * float(norms.max())), []

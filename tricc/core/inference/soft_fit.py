@@ -1,0 +1,52 @@
+"""Choose k under the flat model where hard labels are in doubt, by runs of belief propagation."""
+
+from torch import Tensor
+
+from tricc.core.inference.belief import propagate
+from tricc.core.inference.fit import MARGIN, Fit, Task
+from tricc.core.inference.resize import resize
+from tricc.core.inference.starts import k_means
+
+BELIEF_WORK = 20_000_000  # answers × clusters, summed over the runs; a run holds 24 bytes for each
+GRID = (3, 4, 6, 8, 11, 16, 23, 32, 45)
+FEW_MEETINGS = 30  # questions per item that hold another item of its cluster
+
+
+def soft_fits(task: Task, hard: Fit, points: Tensor, rank: int) -> list[Fit]:
+    """Fits for the values of k that could be right, as far as the budget goes. Best first."""
+    n, answers = task.rows.n_items, task.rows.n_answers
+    tried: dict[int, Fit] = {}
+    spent = 0
+
+    def attempt(k: int, base: Fit | None) -> bool:
+        """Try k from another fit's labels or afresh, and say whether that gave the best fit yet."""
+        nonlocal spent
+        if not 2 <= k <= n // 2 or spent + k * answers > BELIEF_WORK:
+            return False
+        spent += k * answers
+        fit = propagate(
+            task, resize(task, base.labels, points, k) if base else k_means(points, k, task.generator)
+        )
+        record = all(fit.evidence > other.evidence + 0.5 for other in tried.values())
+        if k not in tried or fit.evidence > tried[k].evidence + 0.5:
+            tried[k] = fit
+        return record
+
+    def leader() -> int:
+        return max(tried, key=lambda k: tried[k].evidence)
+
+    attempt(hard.k, hard)
+    if not (tried and hard.k > rank):
+        attempt(rank + 1, None)
+    # Small clusters, whose items seldom meet, can escape both the spectrum and the hard search.
+    for k in GRID:
+        past_the_peak = tried and tried[leader()].evidence > MARGIN and k > 2 * leader()
+        if k not in tried and k <= n // 4 and 6 * answers / (n * k) < FEW_MEETINGS and not past_the_peak:
+            attempt(k, None)
+    while tried and tried[k := leader()].evidence > 0:
+        steps = (-1, 1) if tried[k].confidence.mean() > 0.95 else (-1, 1, -2, 2)
+        if not any(attempt(k + step, tried[k]) for step in steps):
+            break
+    fits = sorted(tried.values(), key=lambda fit: -fit.evidence)
+    # Beliefs can settle on a worse solution than the hard search found, or not be run for its k.
+    return [hard, *fits] if not fits or hard.evidence > fits[0].evidence + 2 * MARGIN else fits
