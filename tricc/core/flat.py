@@ -10,7 +10,6 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from tricc.core.kernels import empty
 from tricc.core.rows import Chunk, Rows
 from tricc.names import MOST_CENTRAL
 
@@ -53,13 +52,13 @@ class Flat:
         """What each item scores under each label, over what it scores alone. -> (n, width)"""
         size, largest = rows.n_items * width, abs(self.ab) + abs(self.ac) + abs(self.bc)
         narrow = max(size, largest * rows.own_weight) < 2**31
-        table = empty(labels, size, dtype=torch.int32 if narrow else torch.int64).zero_()
+        table = rows.zeros(size, dtype=torch.int32 if narrow else torch.int64)
         labels = labels.int()
         for chunk in rows.chunks():
             for item, label, amount in self.terms(chunk, labels, table.dtype):
                 key = torch.add(label, item if size < 2**31 else item.long(), alpha=width)
                 table.scatter_add_(0, key.long(), amount)
-        return rows.total(empty(table, size).copy_(table)).view(-1, width)
+        return rows.total(table.long()).view(-1, width)
 
     def terms(
         self, chunk: Chunk, labels: Tensor, dtype: torch.dtype = torch.int64

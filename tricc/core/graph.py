@@ -5,6 +5,7 @@ with the fewest leave the cover first, so that the rows kept are the ones that m
 A row of weight w stands for w vertices. ``core.pairs`` says how the graph is held.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import count
 
@@ -12,10 +13,10 @@ import torch
 from torch import Tensor
 
 from tricc import memory
-from tricc.core.kernels import empty, positions
+from tricc.core.kernels import positions
 from tricc.core.labels import arange
 from tricc.core.pairs import by_side, fold, opposed, opposite, pairs_of
-from tricc.core.rows import Rows, number_keys, run_starts, sort_with_order
+from tricc.core.rows import Rows, number_keys, order_of, run_starts, sort_with_order
 from tricc.errors import InputError
 
 BYTES_PER_ROW = 100  # the least that a cover takes at its peak
@@ -53,25 +54,30 @@ def check_size(rows: Rows) -> None:
 
 def cover(folded: Rows, generator: torch.Generator) -> Cover:
     """Cover the constraint graph of distinct rows."""
-    pairs = pairs_of(folded)
-    order = _most_conflicts_first(pairs)
-    pairs = pairs.take(order)
+    pairs, order = _by_conflicts(folded, most_first=True)
     unmatched, copies = match(pairs, generator)
-    kept = _extend(replace(pairs, weights=None), unmatched, generator)
+    kept = folded.zeros(len(folded), dtype=torch.bool)
+    for joined in (unmatched, *_extend(replace(pairs, weights=None), unmatched, generator)):
+        kept.scatter_(0, order.index_select(0, joined).long(), True)
     bound = (folded.n_answers - int(copies.sum())) // 2
-    return Cover(order.index_select(0, unmatched), copies.long(), order.index_select(0, kept), bound)
+    return Cover(order.index_select(0, unmatched).long(), copies.long(), positions(kept), bound)
 
 
 def lower_bound(folded: Rows, generator: torch.Generator) -> int:
     """The size of a matching built fewest conflicts first, which is larger but gives a worse cover."""
-    pairs = pairs_of(folded)
-    _, copies = match(pairs.take(_most_conflicts_first(pairs).flip(0)), generator)
+    _, copies = match(_by_conflicts(folded, most_first=False)[0], generator)
     return (folded.n_answers - int(copies.sum())) // 2
 
 
-def _most_conflicts_first(pairs: Rows) -> Tensor:
-    conflicts = opposite(pairs, by_side(pairs, pairs.ones()), torch.add)
-    return sort_with_order(conflicts.clamp_(max=2**31 - 1).neg_())[1]
+def _by_conflicts(folded: Rows, most_first: bool) -> tuple[Rows, Tensor]:
+    """The rows' pairs, sorted by the weight of the rows that they conflict with, and that order."""
+    pairs = pairs_of(folded)
+    conflicts = opposite(pairs, by_side(pairs, pairs.ones()), torch.add).clamp_(max=2**31 - 1)
+    order = order_of(conflicts.neg_() if most_first else conflicts)
+    for column in (*pairs.columns.unbind(), pairs.ones()):
+        spare = conflicts if conflicts.dtype == column.dtype else torch.empty_like(column)
+        column.copy_(torch.index_select(column, 0, order, out=spare))
+    return pairs, order
 
 
 def match(pairs: Rows, generator: torch.Generator) -> tuple[Tensor, Tensor]:
@@ -98,7 +104,7 @@ def _matching_pass(pairs: Rows, turns: int) -> tuple[Tensor, Tensor]:
     its two apart pairs. Copies that find no partner go back, where later rows may take them.
     """
     weights = pairs.ones()
-    supply = empty(weights, pairs.n_items, dtype=weights.dtype).zero_()
+    supply = weights.new_zeros(pairs.n_items)
     for chunk in pairs.chunks():
         supply.scatter_add_(0, chunk.a.long(), chunk.ones())
     size, waiting = -(-len(pairs) // turns), []
@@ -138,25 +144,24 @@ def draw(supply: Tensor, keys: Tensor, wanted: Tensor) -> Tensor:
     return got.scatter_(0, short, asked.sub_(torch.minimum(excess.clamp_(min=0), asked)))
 
 
-def _extend(pairs: Rows, start: Tensor, generator: torch.Generator) -> Tensor:
-    """Grow a set of rows without conflicts until no row can join it, later rows first.
+def _extend(pairs: Rows, start: Tensor, generator: torch.Generator) -> Iterator[Tensor]:
+    """Yield the rows that join a set without conflicts, later rows first, until no more can.
 
     In a round, a row joins if it comes after all that it conflicts with, as it would one row at a time.
     """
-    place = positions(~opposed(pairs, pairs.take(start)))
-    pairs, kept = pairs.take(place), []
+    place = positions(opposed(pairs, pairs.take(start)).scatter_(0, start, True).logical_not_())
+    pairs = pairs.take(place)
     for round_ in count(1):
-        turn = torch.arange(1, len(pairs) + 1, out=empty(place, len(pairs), dtype=torch.int32))
+        if not len(pairs):
+            return
+        turn = torch.arange(1, len(pairs) + 1, out=place.new_empty(len(pairs), dtype=torch.int32))
         wins = opposite(pairs, by_side(pairs, turn, "amax"), torch.maximum).lt_(turn).bool()
         joined, rest = positions(wins), positions(~wins)
-        kept.append(place.index_select(0, joined))
-        (rest,) = _select(positions(~opposed(pairs.take(rest), pairs.take(joined))), rest)
-        if not len(rest):
-            break
+        yield place.index_select(0, joined)
+        rest = rest.index_select(0, positions(~opposed(pairs.take(rest), pairs.take(joined))))
         if round_ == ORDERED_ROUNDS:  # a long chain in order would take a round per link
             rest = _shuffled(rest, generator)
         pairs, place = _renumbered(pairs.take(rest)), place.index_select(0, rest)
-    return torch.cat(kept)
 
 
 def edges(rows: Rows) -> Tensor:
@@ -169,7 +174,7 @@ def edges(rows: Rows) -> Tensor:
     memory.require(64 * total, rows.device, f"Listing up to {total:,} edges", "The cover needs no such list.")
     first = torch.repeat_interleave(counts, output_size=total)
     offset = (load.cumsum(0) - load)[together] - (counts.cumsum(0) - counts)
-    second = sort_with_order(apart)[1][offset[first] + arange(total, first)] % m
+    second = order_of(apart).long()[offset[first] + arange(total, first)] % m
     keys = number_keys(torch.minimum(first, second) * m + torch.maximum(first, second))[0]
     return torch.stack([keys // m, keys % m], dim=1)
 

@@ -10,7 +10,8 @@ from collections.abc import Callable
 import torch
 from torch import Tensor
 
-from tricc.core.kernels import empty, positions, sort_
+from tricc.core.kernels import positions, sort_
+from tricc.core.labels import arange
 from tricc.core.rows import Rows, number_keys, run_starts
 
 SMALL_TABLE = 1 << 18
@@ -24,20 +25,23 @@ def fold(rows: Rows) -> Rows:
     bits = rows.n_items.bit_length()
     if rows.weights is not None or 3 * bits > 63:
         return fold_with_index(rows)[0]
-    keys = empty(rows.columns, len(rows))
+    keys = rows.columns.new_empty(len(rows), dtype=torch.int64)
     for span, (a, b, c, _) in rows.spans():
         torch.add(c.long(), torch.maximum(a, b), alpha=1 << 2 * bits, out=keys[span])
         keys[span].add_(torch.minimum(a, b), alpha=1 << bits)
-    first = positions(run_starts(sort_(keys)))
-    folded = Rows(empty(keys, 3, len(first), dtype=rows.columns.dtype), rows.n_items, empty(keys, len(first)))
-    for span in folded.cuts():
-        key = keys.index_select(0, first[span])
+    first = run_starts(sort_(keys))
+    columns = rows.columns.new_empty((3, int(torch.count_nonzero(first))))
+    done = 0
+    for span in rows.cuts():
+        starts = positions(first[span])
+        key, place = keys[span].index_select(0, starts), slice(done, done + len(starts))
         for column, shift in enumerate((bits, 2 * bits, 0)):
-            folded.columns[column, span].copy_(key >> shift).bitwise_and_((1 << bits) - 1)
-    assert folded.weights is not None
-    torch.sub(first[1:], first[:-1], out=folded.weights[:-1])
-    folded.weights[-1:] = len(keys) - first[-1:]
-    return folded
+            columns[column, place].copy_(key >> shift).bitwise_and_((1 << bits) - 1)
+        done = place.stop
+    repeats = positions(~first)
+    repeats -= arange(len(repeats), keys) + 1  # the distinct row that each repeats
+    weights = keys[:done].fill_(1)  # fresh memory would cost more than the arithmetic
+    return Rows(columns, rows.n_items, weights.scatter_add_(0, repeats, torch.ones_like(repeats)))
 
 
 def fold_with_index(rows: Rows) -> tuple[Rows, Tensor]:
@@ -58,7 +62,7 @@ def pairs_of(rows: Rows) -> Rows:
     """
     n_pairs = rows.n_items * (rows.n_items - 1) // 2
     dense = n_pairs <= min(max(SMALL_TABLE, 4 * len(rows)), 2**29)
-    pairs = empty(rows.columns, 3, len(rows), dtype=torch.int32 if dense else torch.int64)
+    pairs = rows.columns.new_empty((3, len(rows)), dtype=torch.int32 if dense else torch.int64)
     for span, (a, b, c, _) in rows.spans():
         for column, (u, v) in enumerate(((a, b), (a, c), (b, c))):
             high = torch.maximum(u, v).to(pairs.dtype)
@@ -68,13 +72,13 @@ def pairs_of(rows: Rows) -> Rows:
     if not dense:
         distinct, index = number_keys(pairs.view(-1))
         n_pairs, pairs = len(distinct), index.int().view(3, -1)
-    weights = empty(pairs, len(rows), dtype=torch.int32 if rows.n_answers < 2**30 else torch.int64)
-    return Rows(pairs, n_pairs, weights.copy_(rows.ones()))
+    narrow = torch.int32 if rows.n_answers < 2**30 else torch.int64
+    return Rows(pairs, n_pairs, rows.ones().to(narrow, copy=True))
 
 
 def by_side(pairs: Rows, values: Tensor, reduce: str = "sum") -> Tensor:
     """The sum or "amax" of the rows' values, none negative, on each pair's two sides. (m,) -> (2, n_pairs)"""
-    sides = empty(values, 2, pairs.n_items, dtype=values.dtype).zero_()
+    sides = values.new_zeros((2, pairs.n_items))
     for span, chunk in pairs.spans():
         for side, pair in zip((0, 1, 1), chunk[:3], strict=True):
             sides[side].scatter_reduce_(0, pair.long(), values[span], reduce)
@@ -83,7 +87,7 @@ def by_side(pairs: Rows, values: Tensor, reduce: str = "sum") -> Tensor:
 
 def opposite(pairs: Rows, sides: Tensor, combine: Callable[..., Tensor]) -> Tensor:
     """Combine the values on the three sides that each row conflicts with. (2, n_pairs) -> (m,)"""
-    (together, apart), result = sides.unbind(), empty(sides, len(pairs), dtype=sides.dtype)
+    (together, apart), result = sides.unbind(), sides.new_empty(len(pairs))
     for span, (ab, ac, bc, _) in pairs.spans():
         partial = combine(together.index_select(0, ac), together.index_select(0, bc))
         combine(partial, apart.index_select(0, ab), out=result[span])

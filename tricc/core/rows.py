@@ -13,7 +13,7 @@ import torch
 from torch import Tensor
 
 from tricc.core import ranks
-from tricc.core.kernels import empty, positions, sort_
+from tricc.core.kernels import positions, sort_
 
 CPU_CHUNK = 1 << 17  # a chunk's temporaries stay in the cache
 ACCELERATOR_CHUNK = 1 << 24  # few, large kernels
@@ -121,14 +121,10 @@ class Rows:
 
     def take(self, index: Tensor) -> "Rows":
         """Keep the rows at these positions."""
-        columns = empty(index, 3, len(index), dtype=self.columns.dtype)
-        for source, target in zip(self.columns, columns, strict=True):
+        columns = self.columns.new_empty((3, len(index)))
+        for source, target in zip(self.columns.unbind(), columns.unbind(), strict=True):
             torch.index_select(source, 0, index, out=target)
-        weights = None
-        if self.weights is not None:
-            weights = torch.index_select(
-                self.weights, 0, index, out=empty(index, len(index), dtype=self.weights.dtype)
-            )
+        weights = None if self.weights is None else self.weights.index_select(0, index)
         return replace(self, columns=columns, weights=weights)
 
     def touching(self, marked: Tensor) -> "Rows":
@@ -187,16 +183,27 @@ def number_keys(keys: Tensor) -> tuple[Tensor, Tensor]:
         return torch.unique(keys, return_inverse=True)
     ordered, order = sort_with_order(keys)
     first = run_starts(ordered)
-    index = empty(keys, len(keys)).scatter_(0, order, first.cumsum(0).sub_(1))
+    index = torch.empty_like(keys).scatter_(0, order, first.cumsum(0).sub_(1))
     return ordered.index_select(0, positions(first)), index
 
 
 def sort_with_order(keys: Tensor) -> tuple[Tensor, Tensor]:
     """A stable sort of keys that leave room for a position in 63 bits. (m,) -> (m,), (m,)"""
     bits = len(keys).bit_length()
-    packed = torch.arange(len(keys), out=empty(keys, len(keys)))
+    packed = torch.arange(len(keys), out=keys.new_empty(len(keys), dtype=torch.int64))
     sort_(packed.add_(keys, alpha=1 << bits))
     return packed >> bits, packed.bitwise_and_((1 << bits) - 1)
+
+
+def order_of(keys: Tensor) -> Tensor:
+    """Only the order of that sort, in int32 where the keys are small enough: twice as fast. (m,) -> (m,)"""
+    bits = len(keys).bit_length()
+    low, high = torch.aminmax(keys)
+    narrow = int(torch.maximum(-low, high)) < 1 << max(31 - bits, 0) and bits < 31
+    packed = torch.arange(
+        len(keys), out=keys.new_empty(len(keys), dtype=torch.int32 if narrow else torch.int64)
+    )
+    return sort_(packed.add_(keys, alpha=1 << bits)).bitwise_and_((1 << bits) - 1)
 
 
 def run_starts(ordered: Tensor) -> Tensor:
