@@ -17,6 +17,7 @@ import re
 import sys
 import tempfile
 import time
+import warnings
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, replace
@@ -152,7 +153,8 @@ def measure(run: Run, path: Path, truth: np.ndarray | None, args: argparse.Names
     data, name = run
     fit, rows = contender(name, data, args), np.load(path, mmap_mode="r" if data.mapped else None)
     rng = np.random.default_rng(0)
-    fit(np.array([rng.choice(30, 3, replace=False) for _ in range(300)], dtype=np.int32))
+    with warnings.catch_warnings(action="ignore"):  # these random answers have no structure
+        fit(np.array([rng.choice(30, 3, replace=False) for _ in range(300)], dtype=np.int32))
     times: list[float] = []
     while len(times) < args.repeats and sum(times) < ENOUGH_SECONDS:
         start = time.perf_counter()
@@ -196,10 +198,8 @@ def machine(device: str) -> str:
     chip = f" ({torch.cuda.get_device_name(target)})" if target.type == "cuda" else ""
     packages = [name for name in ("torch", "numpy", "numba", "cblearn") if importlib.util.find_spec(name)]
     versions = ", ".join(f"{name} {importlib.metadata.version(name)}" for name in packages)
-    return (
-        f"tricc {__version__} on {target}{chip}. {cpu}, {os.cpu_count()} cores, {torch.get_num_threads()} torch "
-        f"threads, {platform.system()}, Python {platform.python_version()}, {versions}."
-    )
+    host = f"{cpu}, {os.cpu_count()} cores, {torch.get_num_threads()} torch threads, {platform.system()}"
+    return f"tricc {__version__} on {target}{chip}. {host}, Python {platform.python_version()}, {versions}."
 
 
 def in_fresh_process(function: Callable[..., Any], *args: Any) -> Any:

@@ -18,9 +18,10 @@ def seeded(seed=0):
 
 
 @pytest.mark.parametrize("scores", [(1, 0, 0), (2, -3, -3)])
-@pytest.mark.parametrize("few_movers", [0, 0.5, 2])
+@pytest.mark.parametrize("few_movers", [0.01, 0.5, 2])
 def test_no_single_move_improves_a_result(scores, few_movers, monkeypatch):
     monkeypatch.setattr(search, "FEW_MOVERS", few_movers)
+    monkeypatch.setattr(search, "FEW_ROWS", 0)
     for seed in range(8):
         X = plain.random_rows(seed)
         rows = plain.as_rows(X)
@@ -28,6 +29,14 @@ def test_no_single_move_improves_a_result(scores, few_movers, monkeypatch):
         labels = climb(rows, Flat(*scores), start, seeded(seed)).tolist()
         assert plain.best_gain(X, labels, scores) == 0
         assert set(labels) == set(range(max(labels) + 1))
+
+
+def test_rescoring_only_the_movers_rows_changes_nothing(monkeypatch):
+    rows, results = rows_of(simulate.planted(200, 4, n_answers=3000, noise=0.2)[0]), []
+    for few_rows in (0, 10**9):
+        monkeypatch.setattr(search, "FEW_ROWS", few_rows)
+        results.append(climb(rows, Flat(2, -1, -1), torch.arange(200), seeded()))
+    assert torch.equal(*results)
 
 
 def test_every_sweep_improves():

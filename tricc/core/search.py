@@ -17,7 +17,8 @@ from tricc.core.kernels import positions
 from tricc.core.labels import compact, sizes
 from tricc.core.rows import DENSE_KEYS, Chunk, Rows, sort_with_order, sum_by_key
 
-FEW_MOVERS = 0.1  # below this share of the items, only their rows are rescored
+FEW_MOVERS = 0.1  # below this share of the items, only their rows are rescored,
+FEW_ROWS = 10_000  # unless that saves less than it costs: about a sweep over this many rows
 
 
 class Objective(Protocol):
@@ -81,7 +82,8 @@ def climb(
             moving = draw < share
             trial = torch.where(moving, target, labels)
             if not (keep_clusters and _empties(labels, trial, width)):
-                if int(moving.sum()) < FEW_MOVERS * n:
+                movers = int(moving.sum()) / n
+                if rows.n_rows * (1 - movers / FEW_MOVERS) > FEW_ROWS:
                     touched = touched.touching(moving)
                     change = objective.value(touched, trial) - objective.value(touched, labels)
                 else:
@@ -95,7 +97,7 @@ def climb(
         else:
             table += objective.gains(touched, trial, width) - objective.gains(touched, labels, width)
         labels, value = trial, None if value is None else value + change
-        share = min(2 * share, 0.5 if touched is rows else 1.0)
+        share = min(2 * share, 1.0 if movers < FEW_MOVERS else 0.5)
     return labels if bias is not None else compact(labels)[0]
 
 
