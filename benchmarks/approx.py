@@ -1,6 +1,6 @@
 """Time the method approx against the number of items, on simulated answers. Its size limit rests on this.
 
-    python benchmarks/approx.py --items 60 100 120
+    python benchmarks/approx.py --items 60 100 160
 
 Random answers are the hard case for the linear program.
 """
@@ -19,7 +19,7 @@ CASES = [(3, 2.25, 0.1), (8, 1.0, 0.2), (1, 0.1, 0.0), (1, 0.5, 0.0), (1, 2.25, 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--items", type=int, nargs="+", default=[60, 100], help="may exceed the limit")
+    parser.add_argument("--items", type=int, nargs="+", default=[60, 100, 160], help="may exceed the limit")
     args = parser.parse_args()
     approx.MAX_ITEMS = max(args.items)
     print("items  clusters  answers  noise  CPU seconds    ARI  cost / lower bound")

@@ -79,7 +79,9 @@ def run(case: Case, methods: list[str], folder: Path, device: str) -> None:
 def main(argv: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--quick", action="store_true", help="two cells over 32 items, one trial")
-    parser.add_argument("--trials", type=at_least_1, help="sets of answers per cell; default: 10")
+    parser.add_argument(
+        "--trials", type=at_least_1, help="sets of answers per cell; default: 5; the paper ran 10"
+    )
     names = {"nargs": "+", "choices": METHODS, "metavar": "M"}
     parser.add_argument("--methods", default=METHODS, help=f"run only these of {' '.join(METHODS)}", **names)
     parser.add_argument("--rerun", default=[], help="forget these methods' saved results first", **names)
@@ -94,8 +96,8 @@ def main(argv: list[str] | None = None) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     for method in args.rerun:
         (folder / f"{method}.jsonl").unlink(missing_ok=True)
-    cases = grid(args.quick, args.trials or (1 if args.quick else 10))
-    saved = {method: load(folder / f"{method}.jsonl") for method in args.methods}
+    cases = grid(args.quick, args.trials or (1 if args.quick else 5))
+    saved = {method: load(folder / f"{method}.jsonl") for method in (*args.methods, *args.rerun)}
     missing = {case: [method for method in saved if case not in saved[method]] for case in cases}
     left = [case for case in cases if missing[case]]
     print(f"{len(cases) - len(left)} of {len(cases)} cases are saved in {folder}.", file=sys.stderr)
@@ -105,6 +107,9 @@ def main(argv: list[str] | None = None) -> None:
 
     saved = {method: load(folder / f"{method}.jsonl") for method in METHODS}
     results = {method: [found[case] for case in cases if case in found] for method, found in saved.items()}
+    unfinished = [method for method, found in results.items() if len(found) < len(cases)]
+    if args.docs and unfinished:
+        parser.error(f"the docs take every method, and results are missing for {', '.join(unfinished)}")
     print(summary.write({method: found for method, found in results.items() if found}, folder, args.docs))
 
 

@@ -94,7 +94,7 @@ def win_table(results: Results) -> str:
 
 
 def _rate(count: int, cases: int) -> str:
-    return f"{count / cases:.0%} ({count} of {cases})"
+    return f"{count / cases:.1%} ({count} of {cases})"
 
 
 def cluster_table(results: Results) -> str:

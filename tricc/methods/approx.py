@@ -15,7 +15,7 @@ from tricc.devices import Device
 from tricc.errors import InputError
 from tricc.methods.base import Problem, TripletClusterer
 
-MAX_ITEMS = 100  # docs/baselines.md has the times behind this limit
+MAX_ITEMS = 160  # docs/baselines.md has the times behind this limit
 
 
 class ApproxClustering(TripletClusterer):
