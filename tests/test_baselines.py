@@ -97,9 +97,9 @@ def test_the_mixture_finds_the_number_of_blobs_at_any_scale(k):
     assert adjusted_rand_score(truth, second_stage(points * 10.0 ** (k % 9 - 4))) >= 0.95
 
 
-def test_the_mixture_is_not_misled_by_a_dimension_that_is_flat():
+def test_the_mixture_is_not_misled_by_flat_dimensions():
     points, truth = make_blobs(80, 3, centers=4, cluster_std=0.5, random_state=2)
-    assert adjusted_rand_score(truth, second_stage(np.column_stack([points, np.zeros(80)]))) >= 0.95
+    assert adjusted_rand_score(truth, second_stage(np.column_stack([points, np.zeros((80, 12))]))) >= 0.95
 
 
 def test_points_that_coincide_give_one_cluster_or_as_many_as_are_asked_for():

@@ -118,3 +118,8 @@ def test_each_worker_gets_parameters_that_tell_how_they_answer():
     assert ((careful > 0) == same).all()
     assert careless.mean() == pytest.approx(np.log(1 / 2), abs=0.1)  # one label in three is +1
     assert careless.std() < careful.std() / 5
+
+
+def test_dimensions_that_cannot_fit_in_memory_are_refused():
+    with pytest.raises(tricc.InputError, match="smaller n_components"):
+        tricc.cluster([[0, 1, 2]], method="crowdclust", n_components=2000)

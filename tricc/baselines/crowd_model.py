@@ -118,8 +118,6 @@ class CrowdModel:
         free = (column < dimensions) | (row == dimensions)  # the entries of V that θ holds, τ last
         self.upper = (row * size + column).to(device)
         self.basis, self.free = basis.to(device), basis[free].to(device)
-        # E[A²] = Σ E[θ_s θ_t] form[s, t, p, q] M_a[p] M_b[q], with M the upper triangle of E[z zᵀ].
-        self.form = torch.einsum("sij,tkl,pik,qjl->stpq", basis[free], basis[free], basis, basis).to(device)
         self.identity = ((row == column) & (row < dimensions))[free].double().to(device)
         self.item_prior = torch.full((dimensions,), ITEM_VARIANCE, dtype=torch.float64).to(device)
         self.worker_prior = torch.where(row[free] < dimensions, WEIGHT_VARIANCE, BIAS_VARIANCE)
@@ -167,7 +165,7 @@ class CrowdModel:
         moments[:, :d, :d] += items.covariance
         moments = moments.flatten(1).index_select(1, self.upper)
         matrices = self.matrices(workers)
-        forms = torch.einsum("jst,stpq->jpq", workers.moments(), self.form)
+        forms = _regroup(workers.moments(), self.free, self.basis)
 
         bound = -items.divergence(self.item_prior) - workers.divergence(self.worker_prior)
         item_linear, item_square = torch.zeros_like(z), torch.zeros_like(moments)
@@ -197,10 +195,21 @@ class CrowdModel:
             Gaussians.best(item_linear[:, :d] - 2 * square[:, :d, d], square[:, :d, :d], self.item_prior),
             Gaussians.best(
                 torch.einsum("jpq,spq->js", worker_linear, self.free),
-                torch.einsum("jpq,stpq->jst", worker_square, self.form),
+                _regroup(worker_square, self.basis, self.free),
                 self.worker_prior,
             ),
         )
+
+
+def _regroup(products: Tensor, source: Tensor, target: Tensor) -> Tensor:
+    """Read a table over (ij, kl) as one over (ik, jl), each index pair written in a basis of matrices.
+
+    E[A²] = Σ E[V_ij V_kl] E[z_a,i z_a,k] E[z_b,j z_b,l], so this leads from a worker's moments to the form on
+    the items' moments, and back. (w, s, s), (s, r, r), (t, r, r) -> (w, t, t)
+    """
+    r, source, target = source.shape[1], source.flatten(1), target.flatten(1)
+    full = (source.T @ products @ source).view(-1, r, r, r, r).transpose(2, 3)
+    return target @ full.reshape(-1, r * r, r * r) @ target.T
 
 
 def _rows(table: Tensor, index: Tensor) -> Tensor:

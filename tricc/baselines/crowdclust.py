@@ -4,6 +4,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from tricc import memory
 from tricc.baselines.base import EmbeddingClusterer
 from tricc.baselines.crowd_model import CrowdModel, pair_labels
 from tricc.baselines.start import spectral_start
@@ -59,6 +60,10 @@ class CrowdClustering(EmbeddingClusterer):
         rows = paper_rows(problem.rows, answers.kind)
         known = rows.zeros(len(answers)) if answers.workers is None else answers.workers
         n_workers = 1 if answers.worker_ids is None else len(answers.worker_ids)
+        # A worker's form has (d + 1)⁴ entries, and a chunk of labels holds a copy for each of its blocks.
+        size = 32 * (n_workers + 32) * (dimensions + 1) ** 4
+        work = f"CrowdClust in {dimensions} dimensions"
+        memory.require(size, rows.device, work, "Use a smaller n_components, or leave out the workers.")
         model = CrowdModel(pair_labels(rows, known.repeat(len(rows) // len(answers)), n_workers), dimensions)
         start = spectral_start(rows, problem.groups, problem.n_groups, dimensions, problem.generator)
         items, workers, bounds = model.fit(start, n_workers, max_iter, problem.tick)

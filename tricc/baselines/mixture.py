@@ -51,9 +51,7 @@ def _k_means(points: np.ndarray, k: int, seed: int) -> np.ndarray:
 
 
 def _mixture(points: np.ndarray, seed: int, tick: Callable[[], object]) -> np.ndarray:
-    n = len(points)
-    points = points - points.mean(0)
-    points /= points.std() or 1
+    n, points = len(points), _standardise(points)
     best = np.ones((n, 1))
     most, components, failures = evidence(points, best), 2, 0
     while components < n and failures < PATIENCE:
@@ -68,6 +66,16 @@ def _mixture(points: np.ndarray, seed: int, tick: Callable[[], object]) -> np.nd
             failures += 1
         components += max(1, components // 2)
     return best.argmax(1)
+
+
+def _standardise(points: np.ndarray) -> np.ndarray:
+    """Centre and scale the points, and drop flat directions, in which one large cluster always fits best."""
+    points = points - points.mean(0)
+    variances, axes = np.linalg.eigh(points.T @ points)
+    wide = variances >= FLOOR * variances.mean()
+    if not wide.all():
+        points = points @ axes[:, wide]
+    return points / (points.std() or 1)
 
 
 def _fit(points: np.ndarray, components: int, seed: int) -> np.ndarray:
