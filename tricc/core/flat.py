@@ -20,7 +20,7 @@ def patterns(rows: Rows, labels: Tensor) -> Tensor:
     for chunk in rows.chunks():
         x, y, z = chunk.look_up(labels)
         xy, xz = same(x, y), same(x, z)
-        counts += torch.stack([chunk.count(marks) for marks in (xy, xz, same(y, z), xy & xz)])
+        counts += torch.stack([chunk.weight_of(marks) for marks in (xy, xz, same(y, z), xy & xz)])
     counts = rows.total(counts)
     return counts[:3] - counts[3]
 
@@ -45,7 +45,7 @@ class Flat:
             return self.ab * ab + self.ac * ac + self.bc * bc
         count, labels = rows.zeros(), labels.int()
         for chunk in rows.chunks():
-            count += chunk.count(satisfied(chunk, labels))
+            count += chunk.weight_of(satisfied(chunk, labels))
         return self.ab * rows.total(count)
 
     def gains(self, rows: Rows, labels: Tensor, width: int) -> Tensor:

@@ -19,7 +19,7 @@ from tricc.core.pairs import by_side, fold, opposed, opposite, pairs_of
 from tricc.core.rows import Rows, number_keys, order_of, run_starts, sort_with_order
 from tricc.errors import InputError
 
-BYTES_PER_ROW = 100  # the least that a cover takes at its peak
+BYTES_PER_ROW = 64  # a cover's peak; where it must also sort the pairs, that step checks for itself
 MAX_ROWS = 2**31 // 3  # pairs are numbered in int32
 TURNS = 16  # the matching takes the rows in this many batches; with fewer, their order counts for less
 ORDERED_ROUNDS = 8  # of removing redundant vertices; real answers take 2 to 5

@@ -57,7 +57,7 @@ def fold_with_index(rows: Rows) -> tuple[Rows, Tensor]:
 def pairs_of(rows: Rows) -> Rows:
     """Replace each row by the numbers of its pairs ab, ac and bc; the weights are int32 where that is enough.
 
-    A pair's number is its place in a triangular table if that is no larger than the rows, and else its place
+    A pair's number is its place in a triangular table if that is about as small as the rows, else its place
     among the pairs that occur.
     """
     n_pairs = rows.n_items * (rows.n_items - 1) // 2

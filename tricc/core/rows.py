@@ -12,6 +12,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
+from tricc import memory
 from tricc.core import ranks
 from tricc.core.kernels import positions, sort_
 
@@ -37,7 +38,7 @@ class Chunk(NamedTuple):
         a, b, c = self.look_up(marked)
         return a.bitwise_or_(b).bitwise_or_(c)
 
-    def count(self, mask: Tensor) -> Tensor:
+    def weight_of(self, mask: Tensor) -> Tensor:
         """The weight of the rows marked by True or 1. (m,) -> ()"""
         if self.weights is None:
             return mask.sum(dtype=torch.int32).long()
@@ -178,6 +179,7 @@ def sum_by_key(keys: Tensor, values: Tensor) -> tuple[Tensor, Tensor]:
 
 def number_keys(keys: Tensor) -> tuple[Tensor, Tensor]:
     """The distinct keys in order, and each key's position among them. (m,) -> (u,), (m,)"""
+    memory.require(32 * len(keys), keys.device, f"Sorting {len(keys):,} pairs from the answers")
     bits = len(keys).bit_length()
     if keys.dtype != torch.int64 or not len(keys) or int(keys.abs().max()) >> (63 - bits):
         return torch.unique(keys, return_inverse=True)

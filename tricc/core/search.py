@@ -102,7 +102,7 @@ def climb(
 
 
 def fits_table(rows: Rows, width: int) -> bool:
-    """Whether a table of gains is small, or no larger than the rows themselves."""
+    """Whether a table of gains is small, or about as small as the rows themselves."""
     size = rows.n_items * width
     return size <= DENSE_KEYS or width <= 64 or size <= 4 * rows.n_rows
 
