@@ -39,6 +39,12 @@ def test_rescoring_only_the_movers_rows_changes_nothing(monkeypatch):
     assert torch.equal(*results)
 
 
+def test_items_that_leave_at_once_open_separate_clusters():
+    rows = rows_of(simulate.planted(60, 4, n_answers=900)[0])
+    sizes = climb(rows, Flat(1), rows.zeros(60), seeded(), max_sweeps=1).bincount()
+    assert len(sizes) > 10 and (sizes[1:] == 1).all()
+
+
 def test_every_sweep_improves():
     rows = rows_of(simulate.planted(60, 4, n_answers=900, noise=0.2)[0])
     results = (climb(rows, Flat(1), torch.arange(60), seeded(), max_sweeps=sweeps) for sweeps in range(25))

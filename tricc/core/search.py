@@ -14,7 +14,7 @@ from torch import Tensor
 
 from tricc.core import ranks
 from tricc.core.kernels import positions
-from tricc.core.labels import compact, sizes
+from tricc.core.labels import arange, compact, sizes
 from tricc.core.rows import DENSE_KEYS, Chunk, Rows, sort_with_order, sum_by_key
 
 FEW_MOVERS = 0.1  # below this share of the items, only their rows are rescored,
@@ -71,6 +71,8 @@ def climb(
         else:
             table = objective.gains(rows, labels, width) if table is None else table
             gain, target = _dense_moves(table, labels, bias)
+        if bias is None:  # a gain for the new label is a gain for being alone, so each item gets its own
+            target += arange(n, labels) * (target == width - 1)
         if keep_clusters:
             gain *= sizes(labels, width)[labels] > 1
         if not gain.any():
@@ -92,7 +94,7 @@ def climb(
                 if (change if bias is None else change + (bias[trial] - bias[labels]).sum()) > 0:
                     break
             share /= 2
-        if touched is rows or table is None:
+        if touched is rows or table is None or (bias is None and trial.max() >= width):
             table = None
         else:
             table += objective.gains(touched, trial, width) - objective.gains(touched, labels, width)
