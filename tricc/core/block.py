@@ -130,7 +130,7 @@ def fit_block(cells: Rows, kind: str, start: Block | None = None, steps: int = 6
 
     Each step is one of expectation–maximisation, with a damped diagonal Newton step and momentum for S.
     """
-    k, at, options = cells.n_items, cells.columns, len(PAIRS[kind])
+    k, at, options = cells.n_items, cells.columns.long(), len(PAIRS[kind])
     assert cells.weights is not None
     weights, answers = cells.weights.double(), cells.n_answers
     keys = torch.cat([at[i] * k + at[j] for i, j in PAIRS[kind]])

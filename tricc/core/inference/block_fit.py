@@ -7,8 +7,9 @@ import torch
 from torch import Tensor
 
 from tricc.core.block import Block, fit_block
-from tricc.core.inference import separation
+from tricc.core.inference.choice import ranked
 from tricc.core.inference.fit import Fit, Task, size_bias, weigh
+from tricc.core.inference.separation import separations
 from tricc.core.inference.starts import k_means
 from tricc.core.labels import arange, compact, sizes
 from tricc.core.search import climb
@@ -47,7 +48,7 @@ def settle(task: Task, labels: Tensor, start: Block | None = None, rounds: int =
     # Moving all of c into d loses n_c Δ² and the reverse n_d Δ²; a merge loses n_c n_d / (n_c + n_d) Δ².
     totals = table.new_zeros(k, k).scatter_add_(0, labels[:, None].expand(-1, k), table)
     moving = (totals.diagonal()[:, None] - totals).clamp(min=1).double()
-    apart = separation.separations(cells, model)
+    apart = separations(cells, model)
     fit = replace(fit, block=model, separations=apart.amin(1).clamp(0, 1))
     return Rung(fit, model, (moving * moving.T / (moving + moving.T)).log(), 4 * apart)
 
@@ -88,27 +89,12 @@ def ladder(task: Task, points: Tensor, top: int, floor: int = 2) -> list[Fit]:
     return [rung.fit for rung in (*rungs, *descend(task, peak, lambda rung: rung.apart, floor))]
 
 
-def ranked(fits: list[Fit], kind: str) -> list[tuple[float, Fit]]:
-    """The best fit of each k with its merit, best first. More clusters than the evidence bears have none."""
-    peak = max(fits, key=lambda fit: fit.evidence)
-    assert peak.block is not None
-    best: dict[int, tuple[float, Fit]] = {}
-    for fit in fits:
-        merit = separation.merit(fit, kind, peak.block.lapse) if fit.k <= peak.k else 0.0
-        if fit.k not in best or (merit, fit.evidence) > (
-            best[fit.k][0] * (1 + 1e-9),
-            best[fit.k][1].evidence,
-        ):
-            best[fit.k] = merit, fit
-    return sorted(best.values(), key=lambda pair: (-pair[0], -pair[1].evidence))
-
-
 def search(task: Task, points: Tensor, known: Fit) -> list[Fit]:
     """Candidates for every k up to at least twice that of the best. ``known`` is a block fit to include."""
     most = max(task.rows.n_items // 2, 2)
     fits, top, floor = [known], min(max(FIRST_TOP, 2 * known.k), most), 2
     while True:
         fits += ladder(task, points, top, floor)
-        if top == most or 3 * ranked(fits, task.kind)[0][1].k <= 2 * top:
+        if top == most or 3 * ranked(fits)[0][1].k <= 2 * top:
             return fits
         top, floor = min(2 * top, most), 2 * top // 3

@@ -6,6 +6,7 @@ from torch import Tensor
 
 from tricc.core.block import fit_block
 from tricc.core.inference import belief, block_fit, flat_fit, spectral
+from tricc.core.inference.choice import ranked
 from tricc.core.inference.fit import MARGIN, Fit, Task, one_cluster
 from tricc.core.inference.resize import neighbours, resize
 from tricc.core.inference.sample import thin
@@ -14,8 +15,7 @@ from tricc.core.inference.starts import halves, k_means
 
 PER_ITEM = 200  # answers per item in the first sample; it grows while the result is unsure
 PER_ITEM_AND_CLUSTER = 8
-RUNNER_UP = 0.9  # under the block model, another k is good if it has this share of the best merit
-MOST_GOOD = 4
+MOST_GOOD = 3  # other values of k to offer
 WORTHWHILE = 0.005  # the block model must add this share of the evidence; repeated rows alone add less
 
 
@@ -35,6 +35,8 @@ def analyse(task: Task) -> Analysis:
     """Compare the models and the values of k, on as many of the answers as it takes."""
     degrees = task.rows.degrees()
     points, rank = spectral.coordinates(task.rows, task.kind, degrees, task.generator)
+    if task.rows.n_answers <= MARGIN:  # an answer brings at most ln 3 nats, and labels cost more than one
+        return Analysis("none", one_cluster(task.rows), [], 0, task, points)
     per_item = max(PER_ITEM, PER_ITEM_AND_CLUSTER * rank) if rank else 16 * PER_ITEM
     while True:
         sample = replace(task, rows=thin(task.rows, degrees, per_item, task.generator))
@@ -93,8 +95,8 @@ def _block_rival(task: Task, flat: Fit, points: Tensor, rank: int) -> Fit:
 
 
 def _block_analysis(task: Task, known: Fit, points: Tensor) -> Analysis:
-    (top, best), *rest = block_fit.ranked(block_fit.search(task, points, known), task.kind)
-    good = sum(merit >= RUNNER_UP * top for merit, _ in rest[:MOST_GOOD])
+    (_, best), *rest = ranked(block_fit.search(task, points, known))
+    good = sum(merit > 0 for merit, _ in rest[:MOST_GOOD])
     return Analysis("block", best, [*(fit for _, fit in rest), one_cluster(task.rows)], good, task, points)
 
 
@@ -118,8 +120,9 @@ def _with_k(analysis: Analysis, k: int) -> Fit:
     rough = analysis.best.labels, k_means(points, k, task.generator)
     starts = [resize(task, labels, points, k) for labels in rough]
     if analysis.model == "block":
-        fits = known + [block_fit.settle(task, labels, rounds=6).fit for labels in starts]
-        return block_fit.ranked(fits, task.kind)[0][1]
+        fresh = (k_means(points, k, task.generator) for _ in range(4 if k <= block_fit.FIRST_TOP else 0))
+        starts += [resize(task, labels, points, k) for labels in fresh]
+        return ranked(known + [block_fit.settle(task, labels, rounds=6).fit for labels in starts])[0][1]
     fits = [flat_fit.assess(task, flat_fit.settle(task, labels, fixed_k=True)) for labels in starts]
     best = max(fits + [fit for fit in known if fit.noise is not None], key=lambda fit: fit.evidence)
     if not best.sure and k * task.rows.n_answers <= BELIEF_WORK:

@@ -9,17 +9,12 @@ import torch
 from torch import Tensor
 
 from tricc.core.block import Block
-from tricc.core.inference.fit import Fit
 from tricc.core.inference.flat_fit import CHANCE, VERDICTS
 from tricc.core.labels import arange
 from tricc.core.rows import Rows
-from tricc.names import ANCHOR, MOST_CENTRAL, ODD_ONE_OUT
+from tricc.names import MOST_CENTRAL
 
 PSEUDO_ANSWERS = 10  # the model's own prediction steadies a pair of clusters that has few answers
-CLEAR = 0.9  # this share of what attentive answers could reach counts as fully separated
-EVIDENCE_POWER = 0.6
-#: Anchor and most-central answers respect a mere cut more often than odd-one-out answers do.
-STRICTNESS = {ODD_ONE_OUT: 1.0, ANCHOR: 1.5, MOST_CENTRAL: 2.4}
 
 
 def separations(cells: Rows, model: Block) -> Tensor:
@@ -47,11 +42,3 @@ def separations(cells: Rows, model: Block) -> Tensor:
     agreeing, total = (right + PSEUDO_ANSWERS * predicted).view(k, k), (asked + PSEUDO_ANSWERS).view(k, k)
     errors = 1 - (agreeing + agreeing.T) / (total + total.T)
     return torch.where((c == d).view(k, k), torch.inf, 1 - errors / CHANCE[model.kind])
-
-
-def merit(fit: Fit, kind: str, lapse: float) -> float:
-    """The items' mean separation × evidence^0.6: high for the finest clusters that are still well apart."""
-    if fit.separations is None or fit.evidence <= 0:
-        return 0.0
-    clear = ((fit.separations / (1 - lapse)) ** STRICTNESS[kind]).clamp(1e-6, CLEAR)
-    return float(clear[fit.labels].mean()) * fit.evidence**EVIDENCE_POWER

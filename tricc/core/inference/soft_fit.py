@@ -27,13 +27,13 @@ def soft_fits(task: Task, hard: Fit, points: Tensor, rank: int) -> list[Fit]:
         fit = propagate(
             task, resize(task, base.labels, points, k) if base else k_means(points, k, task.generator)
         )
-        record = all(fit.evidence > other.evidence + 0.5 for other in tried.values())
-        if k not in tried or fit.evidence > tried[k].evidence + 0.5:
+        record = all(_standing(fit) > _standing(other) + 0.5 for other in tried.values())
+        if k not in tried or _standing(fit) > _standing(tried[k]) + 0.5:
             tried[k] = fit
         return record
 
     def leader() -> int:
-        return max(tried, key=lambda k: tried[k].evidence)
+        return max(tried, key=lambda k: _standing(tried[k]))
 
     attempt(hard.k, hard)
     if not (tried and hard.k > rank):
@@ -47,6 +47,11 @@ def soft_fits(task: Task, hard: Fit, points: Tensor, rank: int) -> list[Fit]:
         steps = (-1, 1) if tried[k].confidence.mean() > 0.95 else (-1, 1, -2, 2)
         if not any(attempt(k + step, tried[k]) for step in steps):
             break
-    fits = sorted(tried.values(), key=lambda fit: -fit.evidence)
+    fits = sorted(tried.values(), key=_standing, reverse=True)
     # Beliefs can settle on a worse solution than the hard search found, or not be run for its k.
     return [hard, *fits] if not fits or hard.evidence > fits[0].evidence + 2 * MARGIN else fits
+
+
+def _standing(fit: Fit) -> float:
+    """Weak answers trade more clusters against less noise, and the evidence is noisy: prefer fewer."""
+    return fit.evidence - fit.k

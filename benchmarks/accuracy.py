@@ -1,0 +1,276 @@
+"""Measure the default method's accuracy, with cblearn as the rival. The output is Markdown.
+
+    python benchmarks/accuracy.py --data DIR [--seeds 1000 1001] [--parts planted geometric ...]
+
+DIR holds the public sets (food, cars, faces, glyphs); all other answers are simulated. The rival needs the
+benchmark extra. The method was developed on seeds below 1000.
+"""
+
+import argparse
+import importlib.metadata
+import importlib.util
+import warnings
+from collections.abc import Callable, Iterator
+from itertools import product
+from pathlib import Path
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+from sklearn import datasets
+from sklearn.cluster import KMeans
+from sklearn.metrics import adjusted_rand_score as ari
+from sklearn.metrics.cluster import contingency_matrix
+from sklearn.mixture import BayesianGaussianMixture
+from sklearn.preprocessing import scale
+
+import tricc
+from tricc.names import ANCHOR, KINDS, MOST_CENTRAL, ODD_ONE_OUT
+from tricc.simulate import geometric, planted
+
+DIMENSIONS = 4  # of the rival's embeddings, as in the paper
+HAS_RIVAL = importlib.util.find_spec("cblearn") is not None
+REAL = {"faces": ANCHOR, "cars": MOST_CENTRAL, "glyphs": ODD_ONE_OUT, "food": ANCHOR}
+
+Table = Iterator[tuple[object, ...]]  # the header, then the rows
+PointSets = Iterator[tuple[str, np.ndarray, np.ndarray]]
+
+
+def embed(model: str, answers: tricc.Triplets, seed: int) -> np.ndarray:
+    from cblearn import embedding
+
+    rows = answers.rows.numpy()
+    orders = {ANCHOR: [[0, 1, 2]], ODD_ONE_OUT: [[0, 1, 2], [1, 0, 2]], MOST_CENTRAL: [[1, 0, 2], [2, 0, 1]]}
+    anchored = np.concatenate([rows[:, order] for order in orders[answers.kind]])
+    return getattr(embedding, model)(DIMENSIONS, random_state=seed, backend="scipy").fit_transform(anchored)
+
+
+def rival_ari(answers: tricc.Triplets, truth: np.ndarray, seed: int) -> float:
+    """cblearn's t-STE, then a Dirichlet-process mixture."""
+    if not HAS_RIVAL:
+        return np.nan
+    points = embed("TSTE", answers, seed)
+    mixture = BayesianGaussianMixture(n_components=min(30, len(points) // 2), max_iter=500, random_state=seed)
+    return ari(truth, mixture.fit_predict(points))
+
+
+def standard_points(seed: int) -> PointSets:
+    for k, d in (4, 2), (8, 2), (8, 10), (16, 10):
+        spread = 0.5 if d == 2 else 1
+        yield (
+            f"{k} blobs, {d}-D",
+            *datasets.make_blobs(160, d, centers=k, cluster_std=spread, random_state=seed),
+        )
+    yield "unequal blobs, 10-D", *datasets.make_blobs([100, 30, 15, 10, 5], 10, random_state=seed)
+    yield "iris", *datasets.load_iris(return_X_y=True)
+    points, truth = datasets.load_wine(return_X_y=True)
+    yield "wine", scale(points), truth
+    points, truth = datasets.load_digits(return_X_y=True)
+    some = np.random.default_rng(seed).choice(len(points), 400, replace=False)
+    yield "400 digits", points[some], truth[some]
+
+
+def other_points(seed: int) -> PointSets:
+    rng = np.random.default_rng(seed)
+    yield (
+        "sizes 80 to 5, 2-D",
+        *datasets.make_blobs([80, 40, 20, 10, 5], 2, cluster_std=0.7, random_state=seed),
+    )
+    yield (
+        "sizes 60 to 6, 30-D",
+        *datasets.make_blobs([60, 40, 25, 12, 8, 6], 30, cluster_std=5, random_state=seed),
+    )
+    yield "overlap, 3-D", *datasets.make_blobs(150, 3, centers=5, cluster_std=2, random_state=seed)
+    yield "overlap, 20-D", *datasets.make_blobs(150, 20, centers=6, cluster_std=6, random_state=seed)
+    yield (
+        "unequal spreads, 5-D",
+        *datasets.make_blobs([40] * 4, 5, cluster_std=[0.5, 1, 2, 3], random_state=seed),
+    )
+    points, truth = datasets.make_blobs(150, 4, centers=5, random_state=seed)
+    yield "sheared, 4-D", points @ rng.normal(size=(4, 4)), truth
+    points, truth = datasets.load_breast_cancer(return_X_y=True)
+    some = rng.choice(len(points), 150, replace=False)
+    yield "breast cancer, 30-D", scale(points)[some], truth[some]
+
+
+def both(points: np.ndarray, truth: np.ndarray, per_item: int, kind: str, seed: int) -> tuple[float, float]:
+    answers = geometric(points, n_answers=per_item * len(points), noise=0.1, kind=kind, random_state=seed)
+    return ari(truth, tricc.cluster(answers).labels_), rival_ari(answers, truth, seed)
+
+
+def compared(sets: Callable[[int], PointSets], settings: list[tuple[int, str]], seeds: list[int]) -> Table:
+    found: dict[str, list[list[tuple[float, float]]]] = {}
+    for seed in seeds:
+        for name, points, truth in sets(seed):
+            found.setdefault(name, []).append([both(points, truth, *setting, seed) for setting in settings])
+    means = {name: np.mean(runs, axis=0) for name, runs in found.items()}
+    yield (
+        "ARI of auto / rival",
+        *(f"{per_item} {kind} answers an item" for per_item, kind in settings),
+        "mean",
+    )
+    for name, pairs in (*means.items(), ("mean", np.mean(list(means.values()), axis=0))):
+        yield name, *(f"{ours:.2f} / {theirs:.2f}" for ours, theirs in (*pairs, pairs.mean(0)))
+
+
+def geometric_cases(args: argparse.Namespace) -> Table:
+    return compared(standard_points, [(30, ODD_ONE_OUT), (300, ODD_ONE_OUT)], args.seeds)
+
+
+def other_cases(args: argparse.Namespace) -> Table:
+    return compared(other_points, [(60, kind) for kind in KINDS], args.seeds)
+
+
+def planted_cells(args: argparse.Namespace) -> Table:
+    ks, fractions, noises = (2, 4, 8, 16), (0.005, 0.01, 0.02, 0.05), (0, 0.1, 0.2)
+    scores = []
+    for seed, k, a, b in product(args.seeds, ks, fractions, noises):
+        answers, truth = planted(160, k, fraction=a, noise=b, random_state=seed)
+        scores.append(ari(truth, tricc.cluster(answers).labels_))
+    cube = np.reshape(scores, (len(args.seeds), len(ks), len(fractions), len(noises)))
+    yield "ARI at b = 0, 0.1, 0.2", *(f"a = {a}" for a in fractions), "mean"
+    for k, rows in zip(ks, cube.mean(0), strict=True):
+        yield f"k = {k}", *(", ".join(f"{score:.2f}" for score in row) for row in rows), f"{rows.mean():.3f}"
+    yield "all", *(f"{score:.3f}" for score in cube.mean((0, 1, 3))), f"{cube.mean():.3f}"
+
+
+def load(folder: Path, name: str) -> tricc.Triplets:
+    return tricc.Triplets(
+        np.loadtxt(folder / name / "triplets.csv", delimiter=",", dtype=int), kind=REAL[name]
+    )
+
+
+def real_sets(args: argparse.Namespace) -> Table:
+    yield "set", "k given", "k found", "ARI of auto", "ARI of rival"
+    for name, k in ("faces", None), ("cars", None), ("glyphs", None), ("glyphs", 4):
+        answers = load(args.data, name)
+        truth = np.loadtxt(args.data / name / "labels.csv", delimiter=",", dtype=str, skiprows=1)[:, 1]
+        models = [tricc.cluster(answers, n_clusters=k, random_state=seed) for seed in args.seeds]
+        ours = np.mean([ari(truth, model.labels_) for model in models])
+        theirs = "" if k else f"{np.mean([rival_ari(answers, truth, seed) for seed in args.seeds]):.2f}"
+        found = ", ".join(map(str, sorted({model.n_clusters_ for model in models})))
+        yield name, k or "no", found, f"{ours:.2f}", theirs
+
+
+def held_out_accuracy(labels: np.ndarray, train: np.ndarray, test: np.ndarray) -> float:
+    """Predict each anchor answer by the majority of the training answers with the same three clusters."""
+    votes = np.zeros((labels.max() + 1,) * 3)
+    np.add.at(votes, tuple(labels[train].T), 1)
+    anchor, near, far = labels[test].T
+    return float((np.sign(votes[anchor, near, far] - votes[anchor, far, near]) + 1).mean() / 2)
+
+
+def food_held_out(args: argparse.Namespace) -> Table:
+    answers, seed = load(args.data, "food"), args.seeds[0]
+    held = np.random.default_rng(seed).random(len(answers)) < 0.2
+    train, test = answers[~held], answers[held]
+    points = embed("SOE", train, seed) if HAS_RIVAL else None
+    ks = sorted({tricc.cluster(train).n_clusters_, 3, 4, 6, 8, 12})
+
+    def score(labels: np.ndarray) -> str:
+        return f"{held_out_accuracy(labels, train.rows.numpy(), test.rows.numpy()):.4f}"
+
+    yield "share of held-out answers predicted", *(f"k = {k}" for k in ks)
+    yield "auto", *(score(tricc.cluster(train, n_clusters=k).labels_) for k in ks)
+    if points is not None:
+        yield (
+            "SOE + k-means",
+            *(score(KMeans(k, n_init=10, random_state=seed).fit_predict(points)) for k in ks),
+        )
+
+
+def random_answers(args: argparse.Namespace) -> Table:
+    yield "random answers, 30 to 500 items, 10 to 600 an item", "runs", "one cluster, and said so"
+    for kind in KINDS:
+        verdicts = []
+        for seed, n, per_item in product(args.seeds, (30, 60, 160, 500), (10, 30, 100, 600)):
+            answers, _ = planted(n, 1, n_answers=n * per_item, kind=kind, random_state=seed)
+            with warnings.catch_warnings(record=True) as caught:
+                warnings.simplefilter("always")
+                k = tricc.cluster(answers).n_clusters_
+            verdicts.append(k == 1 and any("no structure" in str(warning.message) for warning in caught))
+        yield kind, len(verdicts), sum(verdicts)
+
+
+def calibration(args: argparse.Namespace) -> Table:
+    """Planted clusters with few answers, so that many items are in doubt."""
+    settings = [(160, 8, 15, 0.2), (160, 16, 42, 0.2), (200, 4, 6, 0.2), (300, 5, 8, 0.2), (1000, 5, 7, 0.15)]
+    confidence, right = [], []
+    for seed, (n, k, per_item, noise) in product(args.seeds, settings):
+        answers, truth = planted(n, k, n_answers=n * per_item, noise=noise, random_state=seed)
+        model = tricc.cluster(answers)
+        known = model.labels_ >= 0
+        match = dict(
+            zip(*linear_sum_assignment(-contingency_matrix(model.labels_[known], truth[known])), strict=True)
+        )
+        confidence += list(model.confidence_[known])
+        right += [
+            match.get(label) == true for label, true in zip(model.labels_[known], truth[known], strict=True)
+        ]
+    bins = [(np.digitize(confidence, [0.6, 0.85, 0.95]) == position) for position in range(4)]
+    yield "confidence", "below 0.6", "0.6 to 0.85", "0.85 to 0.95", "above 0.95"
+    yield "items", *(inside.sum() for inside in bins)
+    yield "mean confidence", *(f"{np.mean(confidence, where=inside):.2f}" for inside in bins)
+    yield "share that are right", *(f"{np.mean(right, where=inside):.2f}" for inside in bins)
+
+
+def many_clusters(args: argparse.Namespace) -> Table:
+    yield "100 planted clusters of 20 items, 10% noise", "k found", "ARI"
+    for n_answers in 500_000, 1_000_000, 4_000_000:
+        answers, truth = planted(2000, 100, n_answers=n_answers, noise=0.1, random_state=args.seeds[0])
+        model = tricc.cluster(answers)
+        yield f"{n_answers:,} answers", model.n_clusters_, f"{ari(truth, model.labels_):.2f}"
+
+
+def min_cost(args: argparse.Namespace) -> Table:
+    answers = load(args.data, "food")
+    yield "min-cost on Food, seed", "cost", "lower bound", "cluster sizes"
+    for seed in range(args.seeds[0], args.seeds[0] + 5):
+        model = tricc.cluster(answers, method="min-cost", random_state=seed)
+        yield (
+            seed,
+            f"{model.cost_:,}",
+            f"{model.lower_bound_:,}",
+            ", ".join(map(str, np.bincount(model.labels_))),
+        )
+
+
+PARTS = {
+    "planted": planted_cells,
+    "geometric": geometric_cases,
+    "others": other_cases,
+    "real": real_sets,
+    "held-out": food_held_out,
+    "random": random_answers,
+    "calibration": calibration,
+    "many": many_clusters,
+    "min-cost": min_cost,
+}
+NEED_DATA = {"real", "held-out", "min-cost"}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("--data", type=Path, help="the folder of the public data sets")
+    parser.add_argument("--seeds", type=int, nargs="+", default=[1000, 1001, 1002])
+    parser.add_argument("--parts", nargs="+", choices=PARTS, default=list(PARTS))
+    args = parser.parse_args()
+    warnings.simplefilter("ignore")
+    rival = (
+        f"cblearn {importlib.metadata.version('cblearn')}" if HAS_RIVAL else "no rival (cblearn is absent)"
+    )
+    print(f"tricc {tricc.__version__}, {rival}, seeds {', '.join(map(str, args.seeds))}")
+    for name in args.parts:
+        print(f"\n## {name}\n")
+        if name in NEED_DATA and args.data is None:
+            print("Skipped: it needs --data.")
+            continue
+        for position, row in enumerate(PARTS[name](args)):
+            print("| " + " | ".join(map(str, row)) + " |", flush=True)
+            if not position:
+                print("|---" * len(row) + "|")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,34 @@
+"""Choose k under the block model: the finest clusters that are still well apart.
+
+    merit = s × E^0.6 × (E / E*)^1.5 × k^(−(1 − s) / 4)
+
+s is the items' mean separation, from 0 to 1, and E is the evidence. E* is the best evidence with at most k
+clusters: a core with a shell of outliers is well separated, but explains less than it should. The last factor
+prefers few clusters where none are clear. The constants come from a broad optimum over some 300 simulated
+studies of all three kinds.
+"""
+
+from tricc.core.inference.fit import Fit
+from tricc.names import ANCHOR, MOST_CENTRAL, ODD_ONE_OUT
+
+CLEAR = 0.85  # this share of what attentive answers could reach counts as fully separated
+#: Anchor and most-central answers respect a mere cut more often than odd-one-out answers do.
+STRICTNESS = {ODD_ONE_OUT: 1.0, ANCHOR: 1.5, MOST_CENTRAL: 2.4}
+
+
+def ranked(fits: list[Fit]) -> list[tuple[float, Fit]]:
+    """The best block fit of each k with its merit, best first. Past the peak of the evidence it is 0."""
+    peak = max(fits, key=lambda fit: fit.evidence)
+    assert peak.block is not None
+    best: dict[int, tuple[float, Fit]] = {}
+    frontier = 0.0
+    for fit in sorted(fits, key=lambda fit: (fit.k, -round(fit.evidence, 6))):
+        assert fit.separations is not None
+        frontier, merit = max(frontier, fit.evidence), 0.0
+        if fit.evidence > 0 and fit.k <= peak.k:
+            clear = (fit.separations / (1 - peak.block.lapse)) ** STRICTNESS[peak.block.kind] / CLEAR
+            s = float(clear.clamp(1e-6, 1)[fit.labels].mean())
+            merit = s * fit.evidence**0.6 * (fit.evidence / frontier) ** 1.5 * fit.k ** (-(1 - s) / 4)
+        if fit.k not in best or merit > best[fit.k][0] * (1 + 1e-9):
+            best[fit.k] = merit, fit
+    return sorted(best.values(), key=lambda pair: (-pair[0], -pair[1].evidence))
