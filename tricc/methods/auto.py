@@ -23,6 +23,9 @@ from tricc.names import MOST_CENTRAL
 class Candidate:
     """The best clustering found with one number of clusters.
 
+    Under the block model, candidates are compared on a sample where the answers are many, and the figures
+    are those of the sample.
+
     Attributes
     ----------
     n_clusters : int
@@ -64,7 +67,7 @@ class AutoClustering(TripletClusterer):
     noise_ : float, the estimated share of wrong answers, among questions that the clusters settle
     model_ : "flat", "block", or "none" if no structure was found
     candidates_ : list of ``Candidate``, one for each number of clusters tried, ascending
-    alternatives_ : dict from each other good number of clusters to its labels, best first
+    alternatives_ : dict from each of the next best numbers of clusters to its labels, best first
     """
 
     _distributes = True

@@ -15,8 +15,7 @@ from tricc.core.labels import arange, compact, sizes
 from tricc.core.search import climb
 
 FIRST_TOP = 24  # the ladder starts with at least this many clusters, and doubles while that is too few
-SINGLE_STEPS = 20  # above this k, one step may merge several pairs
-FRESH_STARTS = 10  # up to this k, each rung also starts afresh from the coordinates
+EVERY_RUNG = 10  # up to this k, none is skipped, and each also starts afresh from the coordinates
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +32,7 @@ def settle(task: Task, labels: Tensor, start: Block | None = None, rounds: int =
     """Alternate item moves and fitting S, keeping the number of clusters."""
     rows, (labels, k) = task.rows, compact(labels)
     cells = rows.cells(labels, k)
-    model = fit_block(cells, task.kind, start, steps=12 if start else 30)
+    model = fit_block(cells, task.kind, start, steps=8 if start else 20)
     for _ in range(rounds):
         bias = size_bias(sizes(labels, k))
         moved = climb(
@@ -42,7 +41,7 @@ def settle(task: Task, labels: Tensor, start: Block | None = None, rounds: int =
         if torch.equal(moved, labels):
             break
         labels, cells = moved, rows.cells(moved, k)
-        model = fit_block(cells, task.kind, model, steps=6)
+        model = fit_block(cells, task.kind, model, steps=4)
     table = model.gains(rows, labels, k)
     fit = weigh(labels, table, model.log_likelihood, model.complexity)
     # Moving all of c into d loses n_c Δ² and the reverse n_d Δ²; a merge loses n_c n_d / (n_c + n_d) Δ².
@@ -53,13 +52,15 @@ def settle(task: Task, labels: Tensor, start: Block | None = None, rounds: int =
     return Rung(fit, model, (moving * moving.T / (moving + moving.T)).log(), 4 * apart)
 
 
-def descend(task: Task, rung: Rung, price: Callable[[Rung], Tensor], floor: int) -> Iterator[Rung]:
-    """Merge the cheapest pairs and settle, down to ``floor`` clusters."""
+def descend(
+    task: Task, rung: Rung, price: Callable[[Rung], Tensor], floor: int, pace: int = 4
+) -> Iterator[Rung]:
+    """Merge the cheapest pairs and settle, down to ``floor`` clusters, a share 1 / ``pace`` of them at a time."""
     while (k := rung.fit.k) > floor:
         every = arange(k, rung.loss)
         cost, partner = torch.where(every[:, None] == every, torch.inf, price(rung)).min(1)
         cost = torch.where((partner[partner] == every) & (partner < every), cost, torch.inf)
-        most = min(1 if k <= SINGLE_STEPS else 2 + (k - SINGLE_STEPS) // 4, k - floor)
+        most = max(min(k // pace, k - EVERY_RUNG, k - floor), 1)
         # Stop at a jump in price: the k before it may be the true one.
         leaving = (cost.argsort(stable=True).argsort() < most) & (cost <= cost.min() + 0.7)
         step, left = compact(torch.where(leaving, partner, every))
@@ -72,7 +73,7 @@ def descend(task: Task, rung: Rung, price: Callable[[Rung], Tensor], floor: int)
         yield rung
 
 
-def ladder(task: Task, points: Tensor, top: int, floor: int = 2) -> list[Fit]:
+def ladder(task: Task, points: Tensor, top: int, floor: int) -> list[Rung]:
     """Candidates from ``top`` clusters down to ``floor``.
 
     One path merges where least likelihood is lost. That favours clusters of equal spread, so a second one
@@ -81,20 +82,26 @@ def ladder(task: Task, points: Tensor, top: int, floor: int = 2) -> list[Fit]:
     rungs = [settle(task, k_means(points, top, task.generator), rounds=4)]
     rungs += descend(task, rungs[0], lambda rung: rung.loss, floor)
     for position, rung in enumerate(rungs):
-        if rung.fit.k <= FRESH_STARTS:
+        if rung.fit.k <= EVERY_RUNG:
             fresh = settle(task, k_means(points, rung.fit.k, task.generator))
             if fresh.fit.k == rung.fit.k and fresh.fit.evidence > rung.fit.evidence + 1e-6:
                 rungs[position] = fresh
     peak = max(rungs, key=lambda rung: rung.fit.evidence)
-    return [rung.fit for rung in (*rungs, *descend(task, peak, lambda rung: rung.apart, floor))]
+    return [*rungs, *descend(task, peak, lambda rung: rung.apart, floor)]
 
 
 def search(task: Task, points: Tensor, known: Fit) -> list[Fit]:
-    """Candidates for every k up to at least twice that of the best. ``known`` is a block fit to include."""
+    """Candidates up to well beyond the best k, and closely spaced around it, with the fit ``known``."""
     most = max(task.rows.n_items // 2, 2)
-    fits, top, floor = [known], min(max(FIRST_TOP, 2 * known.k), most), 2
+    top, floor = min(max(FIRST_TOP, 2 * known.k), most), 2
+    rungs: list[Rung] = []
     while True:
-        fits += ladder(task, points, top, floor)
-        if top == most or 3 * ranked(fits)[0][1].k <= 2 * top:
-            return fits
+        rungs += ladder(task, points, top, floor)
+        best = ranked([known, *(rung.fit for rung in rungs)])[0][1]
+        if top == most or 3 * best.k <= 2 * top:
+            break
         top, floor = min(2 * top, most), 2 * top // 3
+    if best.k >= EVERY_RUNG and (above := [rung for rung in rungs if rung.fit.k > best.k]):
+        nearest = min(above, key=lambda rung: (rung.fit.k, -rung.fit.evidence))
+        rungs += descend(task, nearest, lambda rung: rung.apart, best.k - best.k // 8, pace=40)
+    return [known, *(rung.fit for rung in rungs)]

@@ -165,9 +165,10 @@ def _merges(cells: Rows, scores: Flat, counts: Tensor) -> Tensor:
         joint = torch.lgamma(size[:, None] + size) - (torch.lgamma(size)[:, None] + torch.lgamma(size))
         gains = merge_gains(cells, scores) + (joint * UNIT).long()
         gain, partner = torch.where(every[:, None] == every, -(2**62), gains).max(1)
-        leaving = (partner[partner] == every) & (partner < every) & (gain > 0)
+        matched = (partner[partner] == every) & (partner < every)
+        likeliest = every == torch.where(matched, gain, -(2**62)).argmax()
         current = int(scores.value(cells, every)) / UNIT + log_prior(counts)
-        for merging in (leaving, leaving & (every == (gain * leaving).argmax())):
+        for merging in (matched & (gain > 0), likeliest):
             step, left = compact(torch.where(merging, partner, every))
             merged = counts.new_zeros(left).scatter_add_(0, step, counts)
             if left < k and int(scores.value(cells, step)) / UNIT + log_prior(merged) > current:

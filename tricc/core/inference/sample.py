@@ -12,7 +12,7 @@ from torch import Tensor
 from tricc.core.labels import arange
 from tricc.core.rows import Chunk, Rows
 
-LEAST_ANSWERS = 60_000  # a sample is never meant to be smaller
+LEAST_ANSWERS = 30_000  # a sample is never meant to be smaller
 HASH_RANGE = 1 << 15
 BUCKETS = 1 << 20  # for counting distinct questions
 
