@@ -80,7 +80,7 @@ def main(argv: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--quick", action="store_true", help="two cells over 32 items, one trial")
     parser.add_argument(
-        "--trials", type=at_least_1, help="sets of answers per cell; default: 5; the paper ran 10"
+        "--trials", type=at_least_1, help="sets of answers per cell; default: 10, as in the paper"
     )
     names = {"nargs": "+", "choices": METHODS, "metavar": "M"}
     parser.add_argument("--methods", default=METHODS, help=f"run only these of {' '.join(METHODS)}", **names)
@@ -96,7 +96,7 @@ def main(argv: list[str] | None = None) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     for method in args.rerun:
         (folder / f"{method}.jsonl").unlink(missing_ok=True)
-    cases = grid(args.quick, args.trials or (1 if args.quick else 5))
+    cases = grid(args.quick, args.trials or (1 if args.quick else 10))
     saved = {method: load(folder / f"{method}.jsonl") for method in (*args.methods, *args.rerun)}
     missing = {case: [method for method in saved if case not in saved[method]] for case in cases}
     left = [case for case in cases if missing[case]]
