@@ -92,24 +92,27 @@ def other_points(seed: int) -> PointSets:
     yield "breast cancer, 30-D", scale(points)[some], truth[some]
 
 
-def both(points: np.ndarray, truth: np.ndarray, per_item: int, kind: str, seed: int) -> tuple[float, float]:
+def contest(points: np.ndarray, truth: np.ndarray, per_item: int, kind: str, seed: int) -> list[float]:
     answers = geometric(points, n_answers=per_item * len(points), noise=0.1, kind=kind, random_state=seed)
-    return ari(truth, tricc.cluster(answers).labels_), rival_ari(answers, truth, seed)
+    auto, tste = (ari(truth, tricc.cluster(answers, method=method).labels_) for method in ("auto", "tste"))
+    return [auto, rival_ari(answers, truth, seed), tste]
 
 
 def compared(sets: Callable[[int], PointSets], settings: list[tuple[int, str]], seeds: list[int]) -> Table:
-    found: dict[str, list[list[tuple[float, float]]]] = {}
+    found: dict[str, list[list[list[float]]]] = {}
     for seed in seeds:
         for name, points, truth in sets(seed):
-            found.setdefault(name, []).append([both(points, truth, *setting, seed) for setting in settings])
+            found.setdefault(name, []).append(
+                [contest(points, truth, *setting, seed) for setting in settings]
+            )
     means = {name: np.mean(runs, axis=0) for name, runs in found.items()}
     yield (
-        "ARI of auto / rival",
+        "ARI of auto / cblearn / our tste",
         *(f"{per_item} {kind} answers an item" for per_item, kind in settings),
         "mean",
     )
-    for name, pairs in (*means.items(), ("mean", np.mean(list(means.values()), axis=0))):
-        yield name, *(f"{ours:.2f} / {theirs:.2f}" for ours, theirs in (*pairs, pairs.mean(0)))
+    for name, scores in (*means.items(), ("mean", np.mean(list(means.values()), axis=0))):
+        yield name, *(" / ".join(f"{score:.2f}" for score in cell) for cell in (*scores, scores.mean(0)))
 
 
 def geometric_cases(args: argparse.Namespace) -> Table:
@@ -140,7 +143,7 @@ def load(folder: Path, name: str) -> tricc.Triplets:
 
 
 def real_sets(args: argparse.Namespace) -> Table:
-    yield "set", "k given", "k found", "ARI of auto", "ARI of rival"
+    yield "set", "k given", "k found", "ARI of auto", "ARI of cblearn"
     for name, k in ("faces", None), ("cars", None), ("glyphs", None), ("glyphs", 4):
         answers = load(args.data, name)
         truth = np.loadtxt(args.data / name / "labels.csv", delimiter=",", dtype=str, skiprows=1)[:, 1]

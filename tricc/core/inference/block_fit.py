@@ -55,7 +55,7 @@ def settle(task: Task, labels: Tensor, start: Block | None = None, rounds: int =
 def descend(
     task: Task, rung: Rung, price: Callable[[Rung], Tensor], floor: int, pace: int = 4
 ) -> Iterator[Rung]:
-    """Merge the cheapest pairs and settle, down to ``floor`` clusters, a share 1 / ``pace`` of them at a time."""
+    """Merge the cheapest pairs, up to k / ``pace`` at a time, and settle, down to ``floor`` clusters."""
     while (k := rung.fit.k) > floor:
         every = arange(k, rung.loss)
         cost, partner = torch.where(every[:, None] == every, torch.inf, price(rung)).min(1)

@@ -12,6 +12,7 @@ from tricc.core.inference.fit import Fit
 from tricc.names import ANCHOR, MOST_CENTRAL, ODD_ONE_OUT
 
 CLEAR = 0.85  # this share of what attentive answers could reach counts as fully separated
+UNCLEAR = 0.6  # below this s, the clusters are cuts through a continuum
 #: Anchor and most-central answers respect a mere cut more often than odd-one-out answers do.
 STRICTNESS = {ODD_ONE_OUT: 1.0, ANCHOR: 1.5, MOST_CENTRAL: 2.4}
 
@@ -19,16 +20,28 @@ STRICTNESS = {ODD_ONE_OUT: 1.0, ANCHOR: 1.5, MOST_CENTRAL: 2.4}
 def ranked(fits: list[Fit]) -> list[tuple[float, Fit]]:
     """The best block fit of each k with its merit, best first. Past the peak of the evidence it is 0."""
     peak = max(fits, key=lambda fit: fit.evidence)
-    assert peak.block is not None
     best: dict[int, tuple[float, Fit]] = {}
     frontier = 0.0
     for fit in sorted(fits, key=lambda fit: (fit.k, -round(fit.evidence, 6))):
-        assert fit.separations is not None
         frontier, merit = max(frontier, fit.evidence), 0.0
         if fit.evidence > 0 and fit.k <= peak.k:
-            clear = (fit.separations / (1 - peak.block.lapse)) ** STRICTNESS[peak.block.kind] / CLEAR
-            s = float(clear.clamp(1e-6, 1)[fit.labels].mean())
+            s = _clarity(fit, peak)
             merit = s * fit.evidence**0.6 * (fit.evidence / frontier) ** 1.5 * fit.k ** (-(1 - s) / 4)
         if fit.k not in best or merit > best[fit.k][0] * (1 + 1e-9):
             best[fit.k] = merit, fit
     return sorted(best.values(), key=lambda pair: (-pair[0], -pair[1].evidence))
+
+
+def best_of_one_k(fits: list[Fit]) -> Fit:
+    """Where the user gave k: by merit among clear clusters, and else the fit that predicts answers best."""
+    peak = max(fits, key=lambda fit: fit.evidence)
+    if peak.evidence <= 0:
+        return peak
+    return max(fits, key=lambda fit: max(_clarity(fit, peak), UNCLEAR) * max(fit.evidence, 0) ** 2.1)
+
+
+def _clarity(fit: Fit, peak: Fit) -> float:
+    """The formula's s. The fit with the most evidence knows best how many answers are random clicks."""
+    assert fit.separations is not None and peak.block is not None
+    clear = (fit.separations / (1 - peak.block.lapse)) ** STRICTNESS[peak.block.kind] / CLEAR
+    return float(clear.clamp(1e-6, 1)[fit.labels].mean())

@@ -6,7 +6,7 @@ from torch import Tensor
 
 from tricc.core.block import fit_block
 from tricc.core.inference import belief, block_fit, flat_fit, spectral
-from tricc.core.inference.choice import ranked
+from tricc.core.inference.choice import best_of_one_k, ranked
 from tricc.core.inference.fit import MARGIN, Fit, Task, one_cluster
 from tricc.core.inference.resize import neighbours, resize
 from tricc.core.inference.sample import thin
@@ -122,7 +122,7 @@ def _with_k(analysis: Analysis, k: int) -> Fit:
     if analysis.model == "block":
         fresh = (k_means(points, k, task.generator) for _ in range(4 if k <= block_fit.FIRST_TOP else 0))
         starts += [resize(task, labels, points, k) for labels in fresh]
-        return ranked(known + [block_fit.settle(task, labels, rounds=6).fit for labels in starts])[0][1]
+        return best_of_one_k(known + [block_fit.settle(task, labels, rounds=6).fit for labels in starts])
     fits = [flat_fit.assess(task, flat_fit.settle(task, labels, fixed_k=True)) for labels in starts]
     best = max(fits + [fit for fit in known if fit.noise is not None], key=lambda fit: fit.evidence)
     if not best.sure and k * task.rows.n_answers <= BELIEF_WORK:
