@@ -13,7 +13,7 @@ from tricc.core.pairs import fold_with_index
 from tricc.devices import Device
 from tricc.errors import InputError
 from tricc.inputs import as_triplets
-from tricc.methods.base import _seed, rows_of
+from tricc.methods.base import rows_of, seed_of
 from tricc.names import MOST_CENTRAL, ODD_ONE_OUT
 from tricc.triplets import Triplets
 
@@ -62,7 +62,7 @@ class ConstraintGraph:
             rows = rows_of(self.vertices)
             graph.check_size(rows)
             folded, vertex = fold_with_index(rows)
-            found = graph.cover(folded, generator.manual_seed(_seed(random_state)))
+            found = graph.cover(folded, generator.manual_seed(seed_of(random_state)))
             matched = folded.ones().scatter_add(0, found.unmatched, -found.copies)
             kept = rows.zeros(len(folded), dtype=torch.bool).scatter_(0, found.kept, True)[vertex]
             self.matched: np.ndarray = graph.draw(matched, vertex, rows.ones()).cpu().numpy()

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -101,11 +101,12 @@ class TripletClusterer(ClusterMixin, BaseEstimator):
         cells = problem.rows.cells(labels, self.n_clusters_)
         self.cost_ = paper_cost(cells, arange(self.n_clusters_, labels), answers.kind)
         assert cells.weights is not None
-        self._cells = replace(cells, columns=cells.columns.cpu(), weights=cells.weights.cpu())
+        # Plain arrays, so that a pickled model depends neither on a device nor on the core's classes.
+        self._triples, self._counts = cells.columns.cpu().numpy(), cells.weights.cpu().numpy()
         return self
 
     def _pose(self, answers: Triplets, tick: Callable[[], object]) -> Problem:
-        generator = torch.Generator().manual_seed(_seed(self.random_state))
+        generator = torch.Generator().manual_seed(seed_of(self.random_state))
         rows = rows_of(answers)
         if not rows.n_answers:
             raise InputError("There are no answers: the input has no rows.")
@@ -127,7 +128,8 @@ class TripletClusterer(ClusterMixin, BaseEstimator):
     def _answer_model(self) -> Block:
         """How answers depend on the fitted clusters."""
         check_is_fitted(self, "labels_")
-        return fit_block(self._cells, self.kind_)
+        cells = Rows(torch.tensor(self._triples), self.n_clusters_, torch.tensor(self._counts))
+        return fit_block(cells, self.kind_)
 
     @property
     def similarity_(self) -> np.ndarray:
@@ -176,7 +178,7 @@ def _likeliest(chances: np.ndarray) -> np.ndarray:
     return chances >= chances.max(1, keepdims=True) - 1e-12
 
 
-def _seed(random_state: int | np.random.RandomState | None) -> int:
+def seed_of(random_state: int | np.random.RandomState | None) -> int:
     if random_state is None:
         return int(np.random.default_rng().integers(2**32))
     if isinstance(random_state, np.random.RandomState):
