@@ -25,6 +25,13 @@ def cases():
             yield rows, None, 750, {"method": method, "kind": kind}
     points = np.random.default_rng(0).normal(size=(40, 2)) + 4 * (np.arange(40) % 4)[:, None]
     yield simulate.geometric(points, n_answers=3000, noise=0.1).rows.numpy(), None, 1000, {}
+    yield simulate.planted(200, 4, n_answers=90_000, noise=0.1)[0].rows.numpy(), None, 5000, {}  # is sampled
+    yield (
+        simulate.planted(60, 4, n_answers=450, noise=0.15)[0].rows.numpy(),
+        None,
+        200,
+        {},
+    )  # needs soft labels
     rows = simulate.planted(30, 3, n_answers=800, noise=0.1)[0].rows.numpy()
     yield rows, 1 + np.arange(800) % 3, 1, {"n_clusters": 4}  # rank 0 knows three items
     yield np.concatenate([rows, rows + 100]).astype(str), None, 800, {}  # each rank has a group of its own
