@@ -57,6 +57,12 @@ def test_the_number_of_blobs_is_found(sizes):
     assert ari(truth, tricc.cluster(answers).labels_) > 0.95
 
 
+@pytest.mark.parametrize("seed", [0, 1])
+def test_many_blobs_are_neither_merged_nor_missed(seed):
+    points, truth = make_blobs(400, 20, centers=40, random_state=seed)
+    assert tricc.cluster(geometric(points, n_answers=50_000, noise=0.1)).n_clusters_ == len(set(truth))
+
+
 def test_a_hierarchy_gives_its_finest_level_and_shows_the_coarse_one():
     truth = np.arange(90) % 6
     distances = (truth[:, None] != truth) * 1.0 + (truth[:, None] // 3 != truth // 3)

@@ -58,6 +58,9 @@ def say_result(model: Any, method: str, n_rows: int, seconds: float) -> None:
         facts.append(f"{model.model_} model")
     if math.isfinite(getattr(model, "noise_", math.nan)):
         facts.append(f"noise {model.noise_:.0%}")
+    for candidate in getattr(model, "candidates_", ()):
+        if candidate.n_clusters == model.n_clusters_ and math.isfinite(candidate.separation):
+            facts.append(f"separation {candidate.separation:.2f}")
     say(f"Method:   {', '.join(facts)}, {seconds:.2f} s")
     say(f"Found:    {counted(model.n_clusters_, 'cluster')} of size{'s' * (len(sizes) > 1)} {listed}")
     bound = getattr(model, "lower_bound_", None)

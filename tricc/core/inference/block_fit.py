@@ -15,6 +15,7 @@ from tricc.core.labels import arange, compact, sizes
 from tricc.core.search import climb
 
 FIRST_TOP = 24  # the ladder starts with at least this many clusters, and doubles while that is too few
+STILL_RISING = 1.25  # times the evidence of half as many clusters
 EVERY_RUNG = 10  # up to this k, none is skipped, and each also starts afresh from the coordinates
 
 
@@ -97,8 +98,10 @@ def search(task: Task, points: Tensor, known: Fit) -> list[Fit]:
     rungs: list[Rung] = []
     while True:
         rungs += ladder(task, points, top, floor)
-        best = ranked([known, *(rung.fit for rung in rungs)])[0][1]
-        if top == most or 3 * best.k <= 2 * top:
+        best = ranked([known, *(rung.fit for rung in rungs)], task.rows.n_answers)[0][1]
+        half = max((rung.fit.evidence for rung in rungs if 2 * rung.fit.k <= top), default=0)
+        rising = max(rung.fit.evidence for rung in rungs) > STILL_RISING * half
+        if top == most or (3 * best.k <= 2 * top and not rising):
             break
         top, floor = min(2 * top, most), 2 * top // 3
     if best.k >= EVERY_RUNG and (above := [rung for rung in rungs if rung.fit.k > best.k]):

@@ -13,11 +13,13 @@ from tricc.names import ANCHOR, MOST_CENTRAL, ODD_ONE_OUT
 
 CLEAR = 0.85  # this share of what attentive answers could reach counts as fully separated
 UNCLEAR = 0.6  # below this s, the clusters are cuts through a continuum
+FEW_PER_PAIR = 20  # answers that measure the separation of a pair of clusters
+STEEP = 0.3  # of the evidence that the average cluster brings
 #: Anchor and most-central answers respect a mere cut more often than odd-one-out answers do.
 STRICTNESS = {ODD_ONE_OUT: 1.0, ANCHOR: 1.5, MOST_CENTRAL: 2.4}
 
 
-def ranked(fits: list[Fit]) -> list[tuple[float, Fit]]:
+def ranked(fits: list[Fit], n_answers: int) -> list[tuple[float, Fit]]:
     """The best block fit of each k with its merit, best first. Past the peak of the evidence it is 0."""
     peak = max(fits, key=lambda fit: fit.evidence)
     best: dict[int, tuple[float, Fit]] = {}
@@ -29,7 +31,14 @@ def ranked(fits: list[Fit]) -> list[tuple[float, Fit]]:
             merit = s * fit.evidence**0.6 * (fit.evidence / frontier) ** 1.5 * fit.k ** (-(1 - s) / 4)
         if fit.k not in best or merit > best[fit.k][0] * (1 + 1e-9):
             best[fit.k] = merit, fit
-    return sorted(best.values(), key=lambda pair: (-pair[0], -pair[1].evidence))
+    order = sorted(best.values(), key=lambda pair: (-pair[0], -pair[1].evidence))
+    merit, first = order[0]
+    if 6 * n_answers / first.k**3 < FEW_PER_PAIR:
+        # Separation is then mostly noise, so go on for as long as more clusters bring much evidence.
+        price = STEEP * first.evidence / first.k
+        finer = [first, *(fit for fit in fits if fit.k > first.k)]
+        first = max(finer, key=lambda fit: round(fit.evidence - price * fit.k, 6))
+    return [(merit, first), *(pair for pair in order if pair[1].k != first.k)]
 
 
 def best_of_one_k(fits: list[Fit]) -> Fit:

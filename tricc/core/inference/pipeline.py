@@ -95,7 +95,7 @@ def _block_rival(task: Task, flat: Fit, points: Tensor, rank: int) -> Fit:
 
 
 def _block_analysis(task: Task, known: Fit, points: Tensor) -> Analysis:
-    (_, best), *rest = ranked(block_fit.search(task, points, known))
+    (_, best), *rest = ranked(block_fit.search(task, points, known), task.rows.n_answers)
     good = sum(merit > 0 for merit, _ in rest[:MOST_GOOD])
     return Analysis("block", best, [*(fit for _, fit in rest), one_cluster(task.rows)], good, task, points)
 
