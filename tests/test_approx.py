@@ -4,6 +4,7 @@ from functools import cache
 from itertools import combinations, permutations
 
 import numpy as np
+import plain
 import pretend
 import pytest
 import torch
@@ -24,10 +25,7 @@ seeds = pytest.mark.parametrize("seed", range(12))
 
 @cache
 def partitions(n):
-    found = [[0]]
-    for _ in range(n - 1):
-        found = [[*labels, label] for labels in found for label in range(max(labels) + 2)]
-    return np.array(found)
+    return np.array(plain.partitions(n))
 
 
 def s(f, rows):
@@ -37,10 +35,6 @@ def s(f, rows):
 def c(f, graph):
     pairs = combinations(range(len(graph)), 2)
     return sum(abs(graph[u, v]) for u, v in pairs if (graph[u, v] > 0) != (f[u] == f[v]))
-
-
-def conflict(one, other):
-    return any(set(x[:2]) in ({y[0], y[2]}, {y[1], y[2]}) for x, y in ((one, other), (other, one)))
 
 
 def random_rows(seed, m=11):
@@ -62,13 +56,13 @@ def outside_covers(rows, seed):
     """The lemmas hold for any cover: ours, and one that is neither small nor minimal."""
     arbitrary = []
     for row in rows[seed % 3 :]:
-        if not any(conflict(row, other) for other in arbitrary):
+        if not any(plain.conflict(row, other) for other in arbitrary):
             arbitrary.append(row)
     return outside_our_cover(rows, seed)[0], arbitrary
 
 
 def smallest_cover(rows):
-    edges = [(i, j) for i, j in combinations(range(len(rows)), 2) if conflict(rows[i], rows[j])]
+    edges = [(i, j) for i, j in combinations(range(len(rows)), 2) if plain.conflict(rows[i], rows[j])]
     covers = (cover for size in range(len(rows)) for cover in combinations(range(len(rows)), size))
     return len(next(cover for cover in covers if all(i in cover or j in cover for i, j in edges)))
 

@@ -13,7 +13,7 @@ from sklearn.metrics import adjusted_rand_score
 
 from tricc import ids
 from tricc.api import build_estimator
-from tricc.devices import Device, resolve_device
+from tricc.devices import Device
 from tricc.errors import InputError, TriccWarning, check_choice, check_whole
 from tricc.inputs import as_triplets
 from tricc.io.output import PathLike, whole_file, write_csv
@@ -122,8 +122,7 @@ def compare(
         check_whole("n_clusters", n_clusters, 1)
     if random_state is not None:
         check_whole("random_state", random_state, 0)
-    answers = as_triplets(X, kind, weights=weights, workers=workers, items=items)
-    answers = answers.to(resolve_device(device, answers.device))
+    answers = as_triplets(X, kind, weights=weights, workers=workers, items=items).to(device)
     true_labels = None if truth is None else _true_labels(truth, answers.items)
     split = _split(answers, held_out, random_state) if held_out else None
 

@@ -12,7 +12,7 @@ import torch.distributed as dist
 from tricc.core import ranks
 from tricc.devices import Device, resolve_device
 from tricc.errors import InputError
-from tricc.triplets import MAX_ANSWERS, Triplets
+from tricc.triplets import Triplets, check_total
 
 
 def launched() -> bool:
@@ -48,10 +48,7 @@ def unite(answers: Triplets) -> Triplets:
         raise InputError(f"The ranks hold different kinds of question: {', '.join(sorted(set(kinds)))}.")
     if len({isinstance(items[0], str) for items in lists if len(items)}) > 1:
         raise InputError("Some ranks hold names and others numbers as ids; use one or the other.")
-    if sum(counts) > MAX_ANSWERS:
-        raise InputError(
-            f"The weights add up to more than {MAX_ANSWERS:,}, the most that is counted exactly."
-        )
+    check_total(np.array(counts))
     share = answers._over(np.unique(np.concatenate(lists)))
     share._shared = True
     return share

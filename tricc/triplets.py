@@ -101,11 +101,10 @@ class Triplets:
         items: np.ndarray,
         kind: str,
         weights: np.ndarray | None = None,
-        workers: np.ndarray | None = None,
     ) -> tuple[Self, int]:
         """Build from the result of ``narrow_columns``, with no warning. Also return the first row skipped."""
         answers = cls.__new__(cls)
-        return answers, answers._hold(columns, items, kind, weights, workers)
+        return answers, answers._hold(columns, items, kind, weights, None)
 
     def _hold(
         self,

@@ -22,7 +22,7 @@ from torch.nn.functional import logsigmoid
 
 from tricc.baselines.start import pair_keys
 from tricc.core.labels import arange, sizes
-from tricc.core.rows import ACCELERATOR_CHUNK, CPU_CHUNK, Rows
+from tricc.core.rows import Rows, chunk_size
 
 ITEM_VARIANCE, WEIGHT_VARIANCE, BIAS_VARIANCE = 5.0, 10.0, 1.0
 BLOCK = 64  # the most pairs of one worker that are multiplied together
@@ -40,7 +40,7 @@ class PairLabels(NamedTuple):
     net: Tensor  # their sum
 
     def chunks(self) -> Iterator["PairLabels"]:
-        pairs = (CPU_CHUNK if self.a.device.type == "cpu" else ACCELERATOR_CHUNK) // 32
+        pairs = chunk_size(self.a.device) // 32
         for parts in zip(*(field.split(max(1, pairs // self.a.shape[1])) for field in self), strict=True):
             yield PairLabels(*parts)
 
@@ -48,7 +48,7 @@ class PairLabels(NamedTuple):
 def pair_labels(rows: Rows, workers: Tensor, n_workers: int) -> PairLabels:
     """A row (a, b, c) labels ab with +1, and ac and bc with −1. ``workers`` is (m,)."""
     n, (a, b, c) = rows.n_items, rows.columns
-    weights = rows.zeros(len(rows)) + 1 if rows.weights is None else rows.weights
+    weights = rows.ones()
     pairs, pair = torch.unique(
         torch.cat([pair_keys(a, b, n), pair_keys(a, c, n), pair_keys(b, c, n)]), return_inverse=True
     )

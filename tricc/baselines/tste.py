@@ -13,7 +13,7 @@ from tricc.baselines.base import EmbeddingClusterer
 from tricc.baselines.lbfgs import minimise
 from tricc.baselines.start import pair_keys, spectral_start
 from tricc.core.flat import paper_rows
-from tricc.core.rows import ACCELERATOR_CHUNK, CPU_CHUNK, Rows, sum_by_key
+from tricc.core.rows import Rows, chunk_size, sum_by_key
 from tricc.devices import Device
 from tricc.methods.base import Problem
 from tricc.names import ODD_ONE_OUT
@@ -27,13 +27,13 @@ class TSTELoss:
     def __init__(self, rows: Rows, kind: str) -> None:
         rows, n = paper_rows(rows, kind), rows.n_items
         a, b, c = rows.columns
-        weights = rows.zeros(len(rows)) + 1 if rows.weights is None else rows.weights
+        weights = rows.ones()
         near, far = pair_keys(a, b, n), pair_keys(a, c, n)
         if kind == ODD_ONE_OUT:  # either item of the near pair is an anchor
             near, far, weights = near.repeat(2), torch.cat([far, pair_keys(b, c, n)]), weights.repeat(2)
         pairs, (near, far) = torch.unique(torch.stack([near, far]), return_inverse=True)
         keys, weights = sum_by_key(near * len(pairs) + far, weights)
-        size = CPU_CHUNK if rows.device.type == "cpu" else ACCELERATOR_CHUNK
+        size = chunk_size(rows.device)
         columns = keys // len(pairs), keys % len(pairs), weights.double()
         self.chunks = list(zip(*(column.split(size) for column in columns), strict=True))
         self.u, self.v = pairs // n, pairs % n

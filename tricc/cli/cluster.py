@@ -9,7 +9,13 @@ from collections import Counter
 from typing import TYPE_CHECKING, Any
 
 from tricc.cli.messages import say, say_input, say_result
-from tricc.cli.options import add_input_options, add_run_options, at_least_1, read_input
+from tricc.cli.options import (
+    add_input_options,
+    add_n_clusters,
+    add_run_options,
+    check_standard_input,
+    read_input,
+)
 from tricc.errors import InputError, TriccWarning
 from tricc.io.output import check_outputs, whole_file, write_csv
 from tricc.names import METHODS, MOST_CENTRAL
@@ -28,9 +34,7 @@ def add_parser(subparsers: Any) -> None:
     parser.add_argument(
         "--method", choices=METHODS, default="auto", metavar="M", help=f"{', '.join(METHODS)}; default: auto"
     )
-    parser.add_argument(
-        "-k", "--n-clusters", type=at_least_1, metavar="N", help="exactly N clusters; default: found"
-    )
+    add_n_clusters(parser)
     add_run_options(parser)
     group = parser.add_argument_group("writing")
     group.add_argument("-o", "--output", metavar="OUT", help="the CSV file; default: standard output")
@@ -78,8 +82,7 @@ def run(args: argparse.Namespace) -> None:
 def _check_paths(args: argparse.Namespace) -> None:
     """Fail before any long work."""
     inputs = [*args.files, args.names]
-    if inputs.count("-") > 1:
-        raise InputError("Standard input (-) can be read only once.")
+    check_standard_input(inputs)
     if args.images is not None:
         if args.report is None:
             raise InputError("--images is for the report; add --report OUT.html.")

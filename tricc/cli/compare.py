@@ -4,7 +4,13 @@ import argparse
 from typing import Any
 
 from tricc.cli.messages import say_input
-from tricc.cli.options import add_input_options, add_run_options, at_least_1, read_input
+from tricc.cli.options import (
+    add_input_options,
+    add_n_clusters,
+    add_run_options,
+    check_standard_input,
+    read_input,
+)
 from tricc.errors import InputError, check_choice
 from tricc.io.output import check_output, whole_file
 from tricc.names import METHODS
@@ -21,9 +27,7 @@ def add_parser(subparsers: Any) -> None:
         "--methods", nargs="+", metavar="M", help=f"any of {', '.join(METHODS)}; default: all of them"
     )
     parser.add_argument("--truth", metavar="LABELS.csv", help="a table item,label; adds the ARI against it")
-    parser.add_argument(
-        "-k", "--n-clusters", type=at_least_1, metavar="N", help="exactly N clusters; default: found"
-    )
+    add_n_clusters(parser)
     parser.add_argument(
         "--held-out",
         type=float,
@@ -44,8 +48,7 @@ def run(args: argparse.Namespace) -> None:
     for name in names or ():
         check_choice("--methods", name, METHODS)
     inputs = [*args.files, args.truth]
-    if inputs.count("-") > 1:
-        raise InputError("Standard input (-) can be read only once.")
+    check_standard_input(inputs)
     check_output(args.output, inputs)
 
     from tricc import distributed, memory

@@ -7,6 +7,8 @@ from collections import Counter
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
+from tricc.words import counted
+
 if TYPE_CHECKING:
     from tricc.triplets import Triplets
 
@@ -24,10 +26,6 @@ def say(line: str) -> None:
 def show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
     """Stands in for ``warnings.showwarning``."""
     say(f"tricc: warning: {' '.join(str(message).splitlines())}")
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def say_input(

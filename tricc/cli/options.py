@@ -3,6 +3,7 @@
 import argparse
 from typing import TYPE_CHECKING
 
+from tricc.errors import InputError
 from tricc.names import KINDS
 
 if TYPE_CHECKING:
@@ -66,6 +67,12 @@ def add_run_options(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_n_clusters(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "-k", "--n-clusters", type=at_least_1, metavar="N", help="exactly N clusters; default: found"
+    )
+
+
 def add_seed(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--seed", type=at_least_0, default=0, metavar="S", help="the random seed; default: 0")
 
@@ -82,6 +89,11 @@ def _whole(text: str, least: int) -> int:
     if not (text.isascii() and text.isdigit()) or int(text) < least:
         raise argparse.ArgumentTypeError(f"must be a whole number of at least {least}; got {text!r}")
     return int(text)
+
+
+def check_standard_input(inputs: list[str | None]) -> None:
+    if inputs.count("-") > 1:
+        raise InputError("Standard input (-) can be read only once.")
 
 
 def read_input(args: argparse.Namespace, part: tuple[int, int] | None = None) -> "Triplets":

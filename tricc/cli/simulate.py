@@ -5,12 +5,13 @@ import math
 from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any
 
-from tricc.cli.messages import counted, say
+from tricc.cli.messages import say
 from tricc.cli.options import add_seed, at_least_1
 from tricc.errors import InputError
 from tricc.io.output import check_outputs, whole_bytes, whole_file, write_csv
 from tricc.layouts import HEADERS
 from tricc.names import KINDS, ODD_ONE_OUT
+from tricc.words import counted
 
 if TYPE_CHECKING:
     import numpy as np
@@ -100,11 +101,12 @@ def _simulate(args: argparse.Namespace) -> "tuple[Triplets, np.ndarray | None, l
     from tricc import simulate
     from tricc.io import limits
     from tricc.io.items import read_matrix
+    from tricc.triplets import MAX_ANSWERS
 
     def asked(n: int) -> dict[str, Any]:
         count = (args.answers or _ANSWERS_PER_ITEM * n) if args.fraction is None else None
-        if count is not None and count > 2**38:
-            raise InputError(f"--answers must be at most {2**38:,}; got {count:,}.")
+        if count is not None and count > MAX_ANSWERS:
+            raise InputError(f"--answers must be at most {MAX_ANSWERS:,}; got {count:,}.")
         common = {"noise": args.noise, "kind": args.kind, "random_state": args.seed}
         return {"n_answers": count, "fraction": args.fraction, **common}
 

@@ -56,9 +56,9 @@ class Block:
         return offered.softmax(0) * (1 - self.lapse) + self.lapse / len(offered)
 
     def value(self, rows: Rows, labels: Tensor) -> Tensor:
-        k, total = len(self.appeal), rows.zeros()
+        k, total, labels = len(self.appeal), rows.zeros(), labels.int()
         for chunk in rows.chunks():
-            x, y, z = chunk.look_up(labels.int())
+            x, y, z = chunk.look_up(labels)
             if k**3 <= TABLE_SIZE:
                 scores = self._cube.view(-1).index_select(0, z.add_(y, alpha=k).add_(x, alpha=k * k))
             else:
@@ -74,11 +74,11 @@ class Block:
 
     def _by_counts(self, rows: Rows, labels: Tensor) -> Tensor:
         """Count each item's answers by its role and its partners' labels, then multiply by their scores."""
-        n, k = rows.n_items, len(self.appeal)
+        n, k, labels = rows.n_items, len(self.appeal), labels.int()
         twins = {ODD_ONE_OUT: (0, 0, 2), ANCHOR: (0, 1, 2), MOST_CENTRAL: (0, 1, 1)}[self.kind]
         counts = {role: rows.zeros(n * k * k, dtype=torch.float64) for role in twins}
         for chunk in rows.chunks():
-            x, y, z = chunk.look_up(labels.int())
+            x, y, z = chunk.look_up(labels)
             weights = chunk.ones().double()
             for role, item, first, second in zip(twins, chunk[:3], (y, x, x), (z, z, y), strict=True):
                 key = torch.add(second, first, alpha=k).add_(item, alpha=k * k)

@@ -50,9 +50,9 @@ def improve(
 
 
 def _satisfied_by_group(rows: Rows, labels: Tensor, groups: Tensor) -> Tensor:
-    by_item = rows.zeros(rows.n_items)
+    by_item, labels = rows.zeros(rows.n_items), labels.int()
     for chunk in rows.chunks():
-        by_item.scatter_add_(0, chunk.a.long(), satisfied(chunk, labels.int()) * chunk.ones())
+        by_item.scatter_add_(0, chunk.a.long(), satisfied(chunk, labels) * chunk.ones())
     return torch.zeros_like(by_item).scatter_add_(0, groups, by_item)
 
 

@@ -21,6 +21,11 @@ ACCELERATOR_CHUNK = 1 << 24  # few, large kernels
 DENSE_KEYS = 1 << 22  # keys below this are counted in a table, others by sorting
 
 
+def chunk_size(device: torch.device) -> int:
+    """The number of rows to handle at a time."""
+    return CPU_CHUNK if device.type == "cpu" else ACCELERATOR_CHUNK
+
+
 class Chunk(NamedTuple):
     """Some rows: their items as int32, and their weights as int64 (None if all are 1)."""
 
@@ -97,8 +102,7 @@ class Rows:
 
     def cuts(self, width: int = 1) -> Iterator[slice]:
         """Where the chunks lie. A pass that holds ``width`` numbers a row gets shorter chunks."""
-        size = CPU_CHUNK if self.device.type == "cpu" else ACCELERATOR_CHUNK
-        size = max(1, size * 4 // max(width, 4))
+        size = max(1, chunk_size(self.device) * 4 // max(width, 4))
         return (slice(start, start + size) for start in range(0, len(self), size))
 
     def spans(self, width: int = 1) -> Iterator[tuple[slice, Chunk]]:
@@ -111,14 +115,10 @@ class Rows:
         """Sweep the rows."""
         return (chunk for _, chunk in self.spans(width))
 
-    def find(self, wanted: Callable[[Chunk], Tensor]) -> Tensor:
-        """The positions of the rows that ``wanted`` marks in each chunk."""
-        found = [positions(wanted(chunk)).add_(span.start) for span, chunk in self.spans()]
-        return found[0] if len(found) == 1 else torch.cat([self.zeros(0), *found])
-
     def where(self, wanted: Callable[[Chunk], Tensor]) -> "Rows":
         """Keep the rows that ``wanted`` marks in each chunk."""
-        return self.take(self.find(wanted))
+        found = [positions(wanted(chunk)).add_(span.start) for span, chunk in self.spans()]
+        return self.take(found[0] if len(found) == 1 else torch.cat([self.zeros(0), *found]))
 
     def take(self, index: Tensor) -> "Rows":
         """Keep the rows at these positions."""

@@ -16,7 +16,7 @@ from tricc.core.components import components
 from tricc.core.flat import paper_cost
 from tricc.core.labels import arange, by_size, compact
 from tricc.core.rows import Rows
-from tricc.devices import Device, resolve_device
+from tricc.devices import Device
 from tricc.errors import InputError, TriccWarning, check_whole
 from tricc.inputs import as_triplets
 from tricc.memory import explained
@@ -91,7 +91,7 @@ class TripletClusterer(ClusterMixin, BaseEstimator):
         answers = as_triplets(X, self.kind)
         if answers._shared:
             self._check_shared()
-        answers = answers.to(resolve_device(self.device, answers.device))
+        answers = answers.to(self.device)
         with explained(), progress_bar("clustering", show=self.progress) as bar:
             problem = self._pose(answers, bar.update)
             labels = problem.numbered(self._fit(problem))

@@ -42,12 +42,11 @@ class Judged:
 
 
 def judge(rows: Rows, labels: Tensor, model: Block) -> Iterator[Judged]:
-    start = 0
-    for chunk in rows.chunks():
+    for span, chunk in rows.spans():
         chances = model.probabilities(torch.stack(chunk.look_up(labels))).numpy()
         best = chances >= chances.max(0) - 1e-12
         yield Judged(
-            span=slice(start, start := start + len(chunk.a)),
+            span=span,
             items=torch.stack(chunk[:3]).numpy(),
             weights=chunk.ones().double().numpy(),
             hit=best[0] / best.sum(0),

@@ -22,6 +22,7 @@ from tricc.names import METHODS
 from tricc.report import plots, text
 from tricc.report.diagnostics import Diagnostics, Table
 from tricc.report.images import data_url, thumbnails
+from tricc.words import counted
 
 # What a page lists at most. It says what it leaves out, and Diagnostics has everything.
 MAX_MEMBERS = 5000
@@ -76,7 +77,7 @@ def _render(diagnostics: Diagnostics, images: str | os.PathLike[str] | None) -> 
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     environment.filters.update(
-        printable=text.printable, percent=text.percent, decimal=text.decimal, counted=text.counted
+        printable=text.printable, percent=text.percent, decimal=text.decimal, counted=counted
     )
     return environment.from_string(_asset("page.html")).render(
         style=_asset("page.css"),

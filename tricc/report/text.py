@@ -19,7 +19,3 @@ def percent(share: float) -> str:
 
 def decimal(value: float, places: int = 2) -> str:
     return "–" if math.isnan(value) else f"{value:z,.{places}f}".replace("-", "−")
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -34,9 +34,7 @@ def propagate(task: Task, start: Tensor) -> Fit:
     weights = [chunk.ones().double() for chunk in chunks]
     beliefs = rows.zeros(k, n, dtype=torch.float64).scatter_(0, start[None], 0.5) + 0.5 / k
     messages = [beliefs.new_ones(k, 3, len(chunk.a)) for chunk in chunks]
-    noise = min(
-        max(flat_fit.error_rate(task.kind, *flat_fit.tally(rows, task.kind, start)), chance / 8), chance / 2
-    )
+    noise = min(max(flat_fit.noise_under(rows, task.kind, start), chance / 8), chance / 2)
     shares = beliefs.new_full((k,), -math.log(k))
     grain = min(GRAIN, 2**48 // rows.n_answers)
 

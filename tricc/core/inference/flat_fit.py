@@ -52,6 +52,11 @@ def error_rate(kind: str, right: float, wrong: float) -> float:
     return min((wrong + CHANCE[kind]) / (right + wrong + 2), 0.98 * CHANCE[kind])
 
 
+def noise_under(rows: Rows, kind: str, labels: Tensor) -> float:
+    """Estimate ε from given labels."""
+    return error_rate(kind, *tally(rows, kind, labels))
+
+
 def log_likelihood(kind: str, right: float, wrong: float) -> float:
     """In nats over random answers, at the estimate of ε."""
     noise, chance = error_rate(kind, right, wrong), CHANCE[kind]
@@ -115,7 +120,7 @@ def settle(task: Task, labels: Tensor, *, fixed_k: bool = False) -> Tensor:
     labels, k = compact(labels)
     for attempt in range(40):
         # A rough start understates how good the answers are, and a search with a high ε merges too much.
-        noise = error_rate(task.kind, *tally(rows, task.kind, labels))
+        noise = noise_under(rows, task.kind, labels)
         scores = objective(task.kind, min(noise, CHANCE[task.kind] / 2) if attempt == 0 else noise)
         bias = size_bias(sizes(labels, k))
         if not fixed_k:

@@ -14,8 +14,7 @@ CONCENTRATIONS = (0.3, 1.0, 3.0, 10.0, 30.0, 1000.0)
 def log_prior(counts: Tensor) -> float:
     """The log-probability of one partition with clusters of these sizes. (k,)"""
     k = len(counts)
-    mixture = float(_by_concentration(counts)[1].logsumexp(0)) - math.log(len(CONCENTRATIONS))
-    return mixture + math.lgamma(k + 1) - math.log(k * (k + 1))
+    return _log_labelling(counts) + math.lgamma(k + 1) - math.log(k * (k + 1))
 
 
 def log_shares(counts: Tensor) -> Tensor:
@@ -23,6 +22,11 @@ def log_shares(counts: Tensor) -> Tensor:
     alpha, fit = _by_concentration(counts)
     shares = (counts + alpha) / (counts.sum() + len(counts) * alpha)
     return (fit.softmax(0) @ shares).log()
+
+
+def _log_labelling(counts: Tensor) -> float:
+    """The log-probability of one labelling with these counts, given k."""
+    return float(_by_concentration(counts)[1].logsumexp(0)) - math.log(len(CONCENTRATIONS))
 
 
 def _by_concentration(counts: Tensor) -> tuple[Tensor, Tensor]:
@@ -34,5 +38,4 @@ def _by_concentration(counts: Tensor) -> tuple[Tensor, Tensor]:
 
 def share_cost(counts: Tensor) -> float:
     """What treating the shares of ``log_shares`` as known gains over integrating them out, in nats."""
-    mixture = float(_by_concentration(counts)[1].logsumexp(0)) - math.log(len(CONCENTRATIONS))
-    return float(counts @ log_shares(counts)) - mixture
+    return float(counts @ log_shares(counts)) - _log_labelling(counts)

@@ -49,9 +49,7 @@ def neighbours(task: Task, fit: Fit, points: Tensor) -> list[Fit]:
 def _merged(kind: str, labels: Tensor, cells: Rows) -> Iterator[tuple[Tensor, Rows]]:
     """The labels and their cells after each merge, down to one cluster."""
     k = cells.n_items
-    scores = flat_fit.objective(
-        kind, flat_fit.error_rate(kind, *flat_fit.tally(cells, kind, arange(k, labels)))
-    )
+    scores = flat_fit.objective(kind, flat_fit.noise_under(cells, kind, arange(k, labels)))
     while k > 1:
         every = arange(k, labels)
         gains = torch.where(every[:, None] < every, flat_fit.merge_gains(cells, scores), -(2**62))

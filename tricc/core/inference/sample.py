@@ -28,7 +28,7 @@ def thin(rows: Rows, degrees: Tensor, per_item: int, generator: torch.Generator)
     share = wanted
     while 2 * share < rows.n_answers:
         limits = (3 * share / n * HASH_RANGE / degrees.double()).ceil().clamp(max=HASH_RANGE).int()
-        sample = rows.where(lambda chunk: _hash(chunk, salts) < _largest(chunk, limits))  # noqa: B023
+        sample = rows.where(lambda chunk: _hash(chunk, salts, HASH_RANGE) < _largest(chunk, limits))  # noqa: B023
         distinct = _distinct_questions(sample, generator)
         if 4 * distinct >= min(wanted, BUCKETS):
             return sample if 2 * distinct >= min(sample.n_answers, BUCKETS) else _folded(sample)
@@ -39,10 +39,10 @@ def thin(rows: Rows, degrees: Tensor, per_item: int, generator: torch.Generator)
     return _folded(rows) if repeats else rows
 
 
-def _hash(chunk: Chunk, salts: Tensor) -> Tensor:
-    """A number below ``HASH_RANGE`` for each question, whatever the order of its items."""
+def _hash(chunk: Chunk, salts: Tensor, size: int) -> Tensor:
+    """A number below ``size``, a power of 2, for each question, whatever the order of its items."""
     a, b, c = chunk.look_up(salts)
-    return a.add_(b).add_(c).bitwise_and_(HASH_RANGE - 1)
+    return a.add_(b).add_(c).bitwise_and_(size - 1)
 
 
 def _largest(chunk: Chunk, values: Tensor) -> Tensor:
@@ -55,8 +55,7 @@ def _distinct_questions(rows: Rows, generator: torch.Generator) -> int:
     salts = torch.randint(BUCKETS, (rows.n_items,), generator=generator).to(rows.device)
     hits = rows.zeros(BUCKETS)
     for chunk in rows.chunks():
-        a, b, c = chunk.look_up(salts)
-        hits.scatter_add_(0, a.add_(b).add_(c).bitwise_and_(BUCKETS - 1), chunk.ones())
+        hits.scatter_add_(0, _hash(chunk, salts, BUCKETS), chunk.ones())
     return int(torch.count_nonzero(rows.total(hits)))
 
 
