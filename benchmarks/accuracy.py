@@ -24,8 +24,8 @@ from sklearn.mixture import BayesianGaussianMixture
 from sklearn.preprocessing import scale
 
 import tricc
-from tricc.names import ANCHOR, KINDS, MOST_CENTRAL, ODD_ONE_OUT
 from tricc.simulate import geometric, planted
+from tricc.support.names import ANCHOR, KINDS, MOST_CENTRAL, ODD_ONE_OUT
 
 DIMENSIONS = 4  # of the rival's embeddings, as in the paper
 HAS_RIVAL = importlib.util.find_spec("cblearn") is not None

@@ -191,7 +191,7 @@ def machine(device: str) -> str:
     import torch
 
     from tricc import __version__
-    from tricc.devices import resolve_device
+    from tricc.support.devices import resolve_device
 
     target = resolve_device(device)
     cpu = system_fact("/proc/cpuinfo", r"model name\s*: (.*)") or platform.processor()

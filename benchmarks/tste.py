@@ -21,7 +21,7 @@ from sklearn.mixture import BayesianGaussianMixture
 import tricc
 from tricc.baselines.mixture import cluster_points
 from tricc.baselines.tste import TSTELoss
-from tricc.methods.base import rows_of
+from tricc.triplets import rows_of
 
 CELLS = [(2, 0.01, 0.2), (4, 0.005, 0.1), (4, 0.05, 0.2), (8, 0.01, 0.0), (8, 0.02, 0.2), (16, 0.05, 0.1)]
 

@@ -12,7 +12,7 @@ from sklearn.datasets import make_blobs
 from tqdm import tqdm
 
 import tricc
-from tricc.names import ANCHOR, KINDS
+from tricc.support.names import ANCHOR, KINDS
 
 ITEMS, WORKERS, CLICKERS = 60, 30, 5
 STRUCTURES = [("planted", 3), ("planted", 6), ("geometric", 4), ("geometric", 8)]

@@ -16,7 +16,7 @@ import tricc
 from tricc.api import build_estimator
 from tricc.cli.options import add_run_options, at_least_1
 from tricc.io import read_item_table
-from tricc.names import METHODS
+from tricc.support.names import METHODS
 
 
 def main(argv: list[str] | None = None) -> None:

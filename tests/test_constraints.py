@@ -4,9 +4,9 @@ import pytest
 from scipy.optimize import LinearConstraint, milp
 
 import tricc
-from tricc import memory
-from tricc.core import graph as graph_module
-from tricc.core import pairs
+from tricc.core.paper import graph as graph_module
+from tricc.core.paper import pairs
+from tricc.support import memory
 
 SEEDS = range(25)
 

@@ -6,8 +6,8 @@ import torch
 from scipy.spatial.distance import cdist
 
 import tricc
-from tricc.names import KINDS
 from tricc.simulate import geometric, planted
+from tricc.support.names import KINDS
 
 POINTS = np.random.default_rng(0).normal(size=(20, 3))
 

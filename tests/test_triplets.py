@@ -43,7 +43,7 @@ SPELLINGS = {
 
 @pytest.mark.parametrize("spelling", SPELLINGS)
 def test_any_ids_give_the_same_rows(spelling, monkeypatch):
-    monkeypatch.setattr("tricc.ids._BLOCK", 7)
+    monkeypatch.setattr("tricc.support.ids._BLOCK", 7)
     given = SPELLINGS[spelling]
     answers = Triplets(given)
     assert answers.rows.dtype == torch.int64
@@ -92,7 +92,7 @@ def test_more_items_than_int16_holds():
     ],
 )
 def test_bad_rows_are_named(rows, message, monkeypatch):
-    monkeypatch.setattr("tricc.ids._BLOCK", 2)
+    monkeypatch.setattr("tricc.support.ids._BLOCK", 2)
     with pytest.raises(InputError, match=message):
         Triplets(rows)
 
@@ -103,7 +103,7 @@ def test_floats_too_large_to_be_exact_draw_a_warning():
 
 
 def test_skipped_rows_take_their_items_weights_and_workers_along(monkeypatch):
-    monkeypatch.setattr("tricc.ids._BLOCK", 2)
+    monkeypatch.setattr("tricc.support.ids._BLOCK", 2)
     rows = np.array([[1, 5, 3], [2, 2, 3], [3, 4, 5], [5, 7, 1], [7, 3, 7]])
     before = rows.copy()
     with pytest.warns(

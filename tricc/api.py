@@ -7,13 +7,13 @@ import numpy as np
 import torch
 
 import tricc
-from tricc import ids
 from tricc.core.flat import paper_cost
-from tricc.devices import Device
 from tricc.errors import InputError, check_choice
-from tricc.inputs import as_triplets
-from tricc.methods.base import TripletClusterer, rows_of
-from tricc.names import METHODS
+from tricc.methods.base import TripletClusterer
+from tricc.support import ids
+from tricc.support.devices import Device
+from tricc.support.names import METHODS
+from tricc.triplets import as_triplets, rows_of
 
 
 def build_estimator(method: str, **options: Any) -> TripletClusterer:

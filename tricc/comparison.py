@@ -11,15 +11,14 @@ import numpy as np
 import torch
 from sklearn.metrics import adjusted_rand_score
 
-from tricc import ids
 from tricc.api import build_estimator
-from tricc.devices import Device
 from tricc.errors import InputError, TriccWarning, check_choice, check_whole
-from tricc.inputs import as_triplets
 from tricc.io.output import PathLike, whole_file, write_csv
-from tricc.names import METHODS
-from tricc.progress import progress_bar
-from tricc.triplets import Triplets
+from tricc.support import ids
+from tricc.support.devices import Device
+from tricc.support.names import METHODS
+from tricc.support.progress import progress_bar
+from tricc.triplets import Triplets, as_triplets, rows_of
 
 
 class Row(NamedTuple):
@@ -174,7 +173,7 @@ def _reason(error: Exception) -> str:
 
 def _split(answers: Triplets, share: float, random_state: int | None) -> tuple[Triplets, Triplets] | None:
     """Hold out whole questions (sets of three items), so that no repeat of one is seen in the fit."""
-    a, b, c = answers._columns.long().sort(dim=0).values
+    a, b, c = rows_of(answers).columns.long().sort(dim=0).values
     pair = torch.unique(a * answers.n_items + b, return_inverse=True)[1]
     questions, question = torch.unique(pair * answers.n_items + c, return_inverse=True)
     count = len(questions)

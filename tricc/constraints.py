@@ -1,21 +1,19 @@
 """The paper's constraint graph, for users who want to see which answers contradict each other."""
 
-import copy
 from typing import Any
 
 import numpy as np
 import torch
 
-from tricc import memory
-from tricc.core import graph
 from tricc.core.flat import paper_rows
-from tricc.core.pairs import fold_with_index
-from tricc.devices import Device
+from tricc.core.paper import graph
+from tricc.core.paper.pairs import fold_with_index
 from tricc.errors import InputError
-from tricc.inputs import as_triplets
-from tricc.methods.base import rows_of, seed_of
-from tricc.names import MOST_CENTRAL, ODD_ONE_OUT
-from tricc.triplets import Triplets
+from tricc.methods.base import seed_of
+from tricc.support import memory
+from tricc.support.devices import Device
+from tricc.support.names import MOST_CENTRAL, ODD_ONE_OUT
+from tricc.triplets import Triplets, as_triplets, rows_of, with_rows
 
 
 class ConstraintGraph:
@@ -55,7 +53,7 @@ class ConstraintGraph:
         answers, generator = as_triplets(X, kind, weights=weights), torch.Generator()
         if not len(answers):
             raise InputError("There are no answers: the input has no rows.")
-        if answers._shared:
+        if rows_of(answers).shared:
             raise InputError("The constraint graph needs all the answers in one process.")
         with memory.explained():
             self.vertices = _paper_triplets(answers.to(device))
@@ -86,7 +84,6 @@ class ConstraintGraph:
 def _paper_triplets(answers: Triplets) -> Triplets:
     if answers.kind != MOST_CENTRAL:
         return answers
-    rows, doubled = paper_rows(rows_of(answers), answers.kind), copy.copy(answers)
-    doubled.kind, doubled._columns, doubled.weights = ODD_ONE_OUT, rows.columns, rows.weights
+    doubled = with_rows(answers, paper_rows(rows_of(answers), answers.kind), ODD_ONE_OUT)
     doubled.workers = None if answers.workers is None else answers.workers.repeat(2)
     return doubled

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from tricc import ids
 from tricc.errors import InputError, check_choice, check_whole
-from tricc.names import ANCHOR, KINDS, ODD_ONE_OUT
+from tricc.support import ids
+from tricc.support.names import ANCHOR, KINDS, ODD_ONE_OUT
 from tricc.triplets import Triplets
 
 __all__ = ["geometric", "planted"]

@@ -9,10 +9,12 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from tricc import ids, layouts
-from tricc.devices import Device, resolve_device
+from tricc.core.rows import Rows
 from tricc.errors import InputError, TriccWarning, check_choice
-from tricc.names import KINDS, ODD_ONE_OUT
+from tricc.io.columns import layouts
+from tricc.support import ids, ranks
+from tricc.support.devices import Device, resolve_device
+from tricc.support.names import KINDS, ODD_ONE_OUT
 
 #: Scores are sums of fixed-point log-probabilities, which must stay exact in float64.
 MAX_ANSWERS = 2**38
@@ -175,15 +177,9 @@ class Triplets:
         moved._move(device)
         return moved
 
-    def _over(self, items: np.ndarray) -> Self:
-        """The same answers as positions in another sorted list, which must hold every item mentioned."""
-        other = copy.copy(self)
-        other._renumber(items)
-        return other
-
-    def _declare(self, items: Any) -> Self:
+    def _declare(self, items: Any) -> "Triplets":
         """The same answers over a user's full list of items."""
-        return self._over(_declared(items))
+        return over(self, _declared(items))
 
     def _move(self, device: Device) -> None:
         target = resolve_device(device, self.device)
@@ -205,6 +201,54 @@ class Triplets:
                 raise InputError(f"{place}: the item {item!r} is not among the {len(items)} known items.")
             self._columns = columns
         self.items = items
+
+
+# The rest of the package reaches the answers through the functions below. They are not public.
+
+
+def as_triplets(X: Any, kind: str | None = None, **extras: Any) -> Triplets:
+    """Convert ``X`` once, at the edge. ``extras`` are the weights, workers and items of bare rows."""
+    if not isinstance(X, Triplets):
+        return Triplets(X, kind=kind, **extras)
+    if kind is not None and check_choice("kind", kind, KINDS) != X.kind:
+        raise InputError(f"kind={kind!r} was asked for, but these Triplets hold {X.kind} answers.")
+    for name, value in extras.items():
+        if value is not None:
+            raise InputError(f"{name} cannot be added to a Triplets; pass {name} when you build it.")
+    return X
+
+
+def rows_of(answers: Triplets) -> Rows:
+    """The core's view of the answers, without a copy."""
+    return Rows(answers._columns, answers.n_items, answers.weights, answers._shared)
+
+
+def over(answers: Triplets, items: np.ndarray) -> Triplets:
+    """The same answers as positions in another sorted list, which must hold every item mentioned."""
+    other = copy.copy(answers)
+    other._renumber(items)
+    return other
+
+
+def with_rows(answers: Triplets, rows: Rows, kind: str) -> Triplets:
+    """The inverse of ``rows_of``: other rows over the same items. The caller sees to ``workers``."""
+    other = copy.copy(answers)
+    other.kind, other._columns, other.weights, other._shared = kind, rows.columns, rows.weights, rows.shared
+    return other
+
+
+def unite(answers: Triplets) -> Triplets:
+    """This rank's answers as its share of all: numbered over the items of every rank."""
+    parts = ranks.gather((answers.items, answers.kind, answers.n_answers))
+    lists, kinds, counts = zip(*parts, strict=True)
+    if len(set(kinds)) > 1:
+        raise InputError(f"The ranks hold different kinds of question: {', '.join(sorted(set(kinds)))}.")
+    if len({isinstance(items[0], str) for items in lists if len(items)}) > 1:
+        raise InputError("Some ranks hold names and others numbers as ids; use one or the other.")
+    check_total(np.array(counts))
+    share = over(answers, np.unique(np.concatenate(lists)))
+    share._shared = True
+    return share
 
 
 def narrow_columns(

@@ -5,9 +5,9 @@ import torch
 from torch import Tensor
 
 from tricc.baselines.mixture import cluster_points
-from tricc.devices import Device
 from tricc.errors import check_whole
 from tricc.methods.base import Problem, TripletClusterer
+from tricc.support.devices import Device
 
 
 class EmbeddingClusterer(TripletClusterer):

@@ -4,13 +4,13 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from tricc import memory
 from tricc.baselines.base import EmbeddingClusterer
 from tricc.baselines.crowd_model import CrowdModel, pair_labels
 from tricc.baselines.start import spectral_start
 from tricc.core.flat import paper_rows
-from tricc.devices import Device
 from tricc.methods.base import Problem
+from tricc.support import memory
+from tricc.support.devices import Device
 
 
 class CrowdClustering(EmbeddingClusterer):

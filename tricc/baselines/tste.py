@@ -14,9 +14,9 @@ from tricc.baselines.lbfgs import minimise
 from tricc.baselines.start import pair_keys, spectral_start
 from tricc.core.flat import paper_rows
 from tricc.core.rows import Rows, chunk_size, sum_by_key
-from tricc.devices import Device
 from tricc.methods.base import Problem
-from tricc.names import ODD_ONE_OUT
+from tricc.support.devices import Device
+from tricc.support.names import ODD_ONE_OUT
 
 TOLERANCE = 1e-6  # nats per anchor row
 

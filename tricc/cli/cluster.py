@@ -18,7 +18,7 @@ from tricc.cli.options import (
 )
 from tricc.errors import InputError, TriccWarning
 from tricc.io.output import check_outputs, whole_file, write_csv
-from tricc.names import METHODS, MOST_CENTRAL
+from tricc.support.names import METHODS, MOST_CENTRAL
 
 if TYPE_CHECKING:
     from tricc.triplets import Triplets
@@ -50,10 +50,10 @@ def add_parser(subparsers: Any) -> None:
 
 def run(args: argparse.Namespace) -> None:
     _check_paths(args)
-    from tricc import distributed, memory
     from tricc.api import build_estimator
-    from tricc.devices import resolve_device
-    from tricc.io.items import NAMES, read_item_table
+    from tricc.io.item_tables import NAMES, read_item_table
+    from tricc.support import distributed, memory
+    from tricc.support.devices import resolve_device
 
     model = build_estimator(
         args.method, n_clusters=args.n_clusters, device=args.device, random_state=args.seed
@@ -96,10 +96,8 @@ def _check_paths(args: argparse.Namespace) -> None:
 
 def _run_as_rank(args: argparse.Namespace, model: Any, names: dict[str, str] | None) -> None:
     """Under torchrun, each rank reads its share, and rank 0 alone speaks and writes."""
-    import torch.distributed as dist
-
-    from tricc import distributed
-    from tricc.core import ranks
+    from tricc.support import distributed, ranks
+    from tricc.triplets import unite
 
     model._check_shared()
     if args.report is not None or "-" in (*args.files, args.names):
@@ -108,10 +106,8 @@ def _run_as_rank(args: argparse.Namespace, model: Any, names: dict[str, str] | N
     with distributed.process_group(args.device) as (rank, size, device), warnings.catch_warnings():
         if rank:
             warnings.simplefilter("ignore")
-        answers = distributed.unite(read_input(args, (rank, size)))
-        shares: list[Any] = [None] * size
-        with ranks.watched():
-            dist.all_gather_object(shares, (answers.n_answers, Counter(answers.skipped)))
+        answers = unite(read_input(args, (rank, size)))
+        shares = ranks.gather((answers.n_answers, Counter(answers.skipped)))
         counts, skipped = zip(*shares, strict=True)
         model.set_params(device=device, progress=not rank)
         if rank:

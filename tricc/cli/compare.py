@@ -13,7 +13,7 @@ from tricc.cli.options import (
 )
 from tricc.errors import InputError, check_choice
 from tricc.io.output import check_output, whole_file
-from tricc.names import METHODS
+from tricc.support.names import METHODS
 
 
 def add_parser(subparsers: Any) -> None:
@@ -51,10 +51,10 @@ def run(args: argparse.Namespace) -> None:
     check_standard_input(inputs)
     check_output(args.output, inputs)
 
-    from tricc import distributed, memory
     from tricc.comparison import compare
-    from tricc.devices import resolve_device
     from tricc.io import read_item_table
+    from tricc.support import distributed, memory
+    from tricc.support.devices import resolve_device
 
     if distributed.launched():
         raise InputError("tricc compare runs in one process; start it without torchrun.")

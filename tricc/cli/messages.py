@@ -7,7 +7,7 @@ from collections import Counter
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
-from tricc.words import counted
+from tricc.support.words import counted
 
 if TYPE_CHECKING:
     from tricc.triplets import Triplets

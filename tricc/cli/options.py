@@ -4,7 +4,7 @@ import argparse
 from typing import TYPE_CHECKING
 
 from tricc.errors import InputError
-from tricc.names import KINDS
+from tricc.support.names import KINDS
 
 if TYPE_CHECKING:
     from tricc.triplets import Triplets

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 from tricc.cli.messages import say
 from tricc.cli.options import add_seed, at_least_1
 from tricc.errors import InputError
+from tricc.io.columns.layouts import HEADERS
 from tricc.io.output import check_outputs, whole_bytes, whole_file, write_csv
-from tricc.layouts import HEADERS
-from tricc.names import KINDS, ODD_ONE_OUT
-from tricc.words import counted
+from tricc.support.names import KINDS, ODD_ONE_OUT
+from tricc.support.words import counted
 
 if TYPE_CHECKING:
     import numpy as np
@@ -66,7 +66,7 @@ def add_parser(subparsers: Any) -> None:
 def run(args: argparse.Namespace) -> None:
     check_outputs(["-" if args.output is None else args.output, args.truth], [args.points, args.distances])
     _check_options(args)
-    from tricc import memory
+    from tricc.support import memory
 
     with memory.explained():
         answers, labels, names = _simulate(args)
@@ -100,7 +100,7 @@ def _simulate(args: argparse.Namespace) -> "tuple[Triplets, np.ndarray | None, l
 
     from tricc import simulate
     from tricc.io import limits
-    from tricc.io.items import read_matrix
+    from tricc.io.item_tables import read_matrix
     from tricc.triplets import MAX_ANSWERS
 
     def asked(n: int) -> dict[str, Any]:
@@ -129,9 +129,10 @@ def _simulate(args: argparse.Namespace) -> "tuple[Triplets, np.ndarray | None, l
 def _write_answers(path: str | None, answers: "Triplets", names: list[str] | None) -> None:
     import numpy as np
 
-    from tricc import ids
+    from tricc.support import ids
+    from tricc.triplets import rows_of
 
-    rows = answers._columns.numpy().T
+    rows = rows_of(answers).columns.numpy().T
     if path is not None and path.lower().endswith(".npy"):
         with whole_bytes(path) as raw:
             np.save(raw, np.ascontiguousarray(rows) if names is None else np.array(names)[rows])

@@ -19,7 +19,7 @@ from torch import Tensor
 
 from tricc.core.labels import arange
 from tricc.core.rows import Rows
-from tricc.names import ANCHOR, MOST_CENTRAL, ODD_ONE_OUT
+from tricc.support.names import ANCHOR, MOST_CENTRAL, ODD_ONE_OUT
 
 #: The pairs on offer as positions in a row, the chosen pair first.
 PAIRS = {

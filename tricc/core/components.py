@@ -3,9 +3,9 @@
 import torch
 from torch import Tensor
 
-from tricc.core import ranks
 from tricc.core.labels import arange
 from tricc.core.rows import Rows
+from tricc.support import ranks
 
 
 def components(rows: Rows) -> Tensor:

@@ -11,7 +11,7 @@ import torch
 from torch import Tensor
 
 from tricc.core.rows import Chunk, Rows
-from tricc.names import MOST_CENTRAL
+from tricc.support.names import MOST_CENTRAL
 
 
 def patterns(rows: Rows, labels: Tensor) -> Tensor:

@@ -12,9 +12,8 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from tricc import memory
-from tricc.core import ranks
 from tricc.core.kernels import positions, sort_
+from tricc.support import memory, ranks
 
 CPU_CHUNK = 1 << 17  # a chunk's temporaries stay in the cache
 ACCELERATOR_CHUNK = 1 << 24  # few, large kernels

@@ -6,16 +6,18 @@ end is a fixed point of the paper's Algorithm 2. ``climb_in_order`` is that algo
 """
 
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
 from itertools import count, pairwise
 from typing import Protocol, runtime_checkable
 
 import torch
 from torch import Tensor
 
-from tricc.core import ranks
 from tricc.core.kernels import positions
 from tricc.core.labels import arange, compact, sizes
 from tricc.core.rows import DENSE_KEYS, Chunk, Rows, sort_with_order, sum_by_key
+from tricc.support import ranks
 
 FEW_MOVERS = 0.1  # below this share of the items, only their rows are rescored,
 FEW_ROWS = 10_000  # unless that saves less than it costs: about a sweep over this many rows
@@ -39,68 +41,131 @@ class Sparse(Protocol):
         """The gains as (item, label, amount) columns that remain to be summed."""
 
 
+Tick = Callable[[], object]
+
+
 def climb(
     rows: Rows,
     objective: Objective,
     labels: Tensor,
     generator: torch.Generator,
     *,
-    bias: Tensor | None = None,
-    keep_clusters: bool = False,
     max_sweeps: int | None = None,
-    tick: Callable[[], object] = lambda: None,
+    tick: Tick = lambda: None,
 ) -> Tensor:
-    """Move items until no single move gains, and return the labels.
+    """Move items until no single move gains. Any item may open a new cluster.
 
-    Without ``bias``, any item may open a new cluster, and the labels come back without gaps. With ``bias``
-    (k,), the labels stay 0 .. k − 1 and each item also scores its label's bias; ``keep_clusters`` then
-    keeps every cluster from emptying. ``generator`` is on the CPU. ``tick`` is called once a sweep.
+    The labels come back without gaps. ``generator`` is on the CPU. ``tick`` is called once a sweep.
     """
-    n, share, width = rows.n_items, 0.5, 0 if bias is None else len(bias)
-    table: Tensor | None = None  # the gains and the value of the current labels, where they are known
-    value: Tensor | None = None
-    for _ in count() if max_sweeps is None else range(max_sweeps):
-        tick()
-        if bias is None:
-            packed, k = compact(labels)
-            if table is not None and (width != k + 1 or not torch.equal(packed, labels)):
-                table = None
-            labels, width = packed, k + 1
-        if bias is None and not fits_table(rows, width) and isinstance(objective, Sparse):
-            gain, target = _sparse_moves(rows, objective, labels, width)
+    walk = _Walk(rows, objective, labels, generator)
+    for _ in _sweeps(max_sweeps, tick):
+        walk.labels, k = compact(walk.labels)
+        if isinstance(objective, Sparse) and not fits_table(rows, k + 1):
+            gain, target = _sparse_moves(rows, objective, walk.labels, k + 1)
         else:
-            table = objective.gains(rows, labels, width) if table is None else table
-            gain, target = _dense_moves(table, labels, bias)
-        if bias is None:  # a gain for the new label is a gain for being alone, so each item gets its own
-            target += arange(n, labels) * (target == width - 1)
-        if keep_clusters:
-            gain *= sizes(labels, width)[labels] > 1
+            gain, target = _open_moves(walk.gains(k + 1), walk.labels)
         if not gain.any():
             break
-        draw = torch.rand(n, generator=generator).to(labels.device)
+        # A gain for the new label is a gain for being alone, so each item gets its own.
+        walk.step(gain, target + arange(rows.n_items, labels) * (target == k))
+    return compact(walk.labels)[0]
+
+
+def climb_among(
+    rows: Rows,
+    objective: Objective,
+    labels: Tensor,
+    generator: torch.Generator,
+    bias: Tensor,
+    *,
+    keep_clusters: bool = False,
+    max_sweeps: int | None = None,
+    tick: Tick = lambda: None,
+) -> Tensor:
+    """``climb`` among the labels 0 .. k − 1, where each item also scores its label's ``bias`` (k,).
+
+    ``keep_clusters`` keeps every cluster from emptying.
+    """
+    walk, k = _Walk(rows, objective, labels, generator), len(bias)
+    for _ in _sweeps(max_sweeps, tick):
+        labels = walk.labels
+        gain, target = _best_moves(walk.gains(k) + bias, labels)
+        if keep_clusters:
+            gain *= sizes(labels, k)[labels] > 1
+        if not gain.any():
+            break
+        walk.step(gain, target, bias, partial(_keeps_all, labels, k) if keep_clusters else lambda _: True)
+    return walk.labels
+
+
+def _sweeps(limit: int | None, tick: Tick) -> Iterator[object]:
+    return (tick() for _ in (count() if limit is None else range(limit)))
+
+
+@dataclass(eq=False)
+class _Walk:
+    """Labels that only ever improve, with what is known of their value and their gains."""
+
+    rows: Rows
+    objective: Objective
+    labels: Tensor
+    generator: torch.Generator
+    share: float = 0.5  # of the items that gain, how many try to move at once
+    value: Tensor | None = None
+    known: tuple[Tensor, Tensor] | None = None  # some labels, and their table of gains
+
+    def gains(self, width: int) -> Tensor:
+        """The table for the current labels. -> (n, width)"""
+        if self.known is None or self.known[1].shape[1] != width or not _equal(self.known[0], self.labels):
+            self.known = self.labels, self.objective.gains(self.rows, self.labels, width)
+        self.known = self.labels, self.known[1]
+        return self.known[1]
+
+    def step(
+        self,
+        gain: Tensor,
+        target: Tensor,
+        bias: Tensor | None = None,
+        allowed: Callable[[Tensor], bool] = lambda _: True,
+    ) -> None:
+        """Move a random share of the items that gain, halved until the exact value rises. (n,), (n,)"""
+        labels, touched = self.labels, self.rows
+        draw = torch.rand(len(labels), generator=self.generator).to(labels.device)
         draw.masked_fill_(gain == 0, 2).scatter_(0, gain.argmax(0, keepdim=True), -1)
-        touched = rows
         while True:
-            moving = draw < share
+            moving = draw < self.share
             trial = torch.where(moving, target, labels)
-            if not (keep_clusters and _empties(labels, trial, width)):
-                movers = int(moving.sum()) / n
-                if rows.n_rows * (1 - movers / FEW_MOVERS) > FEW_ROWS:
+            if allowed(trial):
+                movers = int(moving.sum()) / len(labels)
+                if self.rows.n_rows * (1 - movers / FEW_MOVERS) > FEW_ROWS:
                     touched = touched.touching(moving)
-                    change = objective.value(touched, trial) - objective.value(touched, labels)
-                else:
-                    value = objective.value(rows, labels) if value is None else value
-                    change = objective.value(rows, trial) - value
+                change = self._change(touched, trial)
                 if (change if bias is None else change + (bias[trial] - bias[labels]).sum()) > 0:
                     break
-            share /= 2
-        if touched is rows or table is None or (bias is None and trial.max() >= width):
-            table = None
-        else:
-            table += objective.gains(touched, trial, width) - objective.gains(touched, labels, width)
-        labels, value = trial, None if value is None else value + change
-        share = min(2 * share, 1.0 if movers < FEW_MOVERS else 0.5)
-    return labels if bias is not None else compact(labels)[0]
+            self.share /= 2
+        self._carry_gains(touched, trial)
+        self.labels, self.value = trial, None if self.value is None else self.value + change
+        self.share = min(2 * self.share, 1.0 if movers < FEW_MOVERS else 0.5)
+
+    def _change(self, touched: Rows, trial: Tensor) -> Tensor:
+        if touched is not self.rows:
+            return self.objective.value(touched, trial) - self.objective.value(touched, self.labels)
+        if self.value is None:
+            self.value = self.objective.value(touched, self.labels)
+        return self.objective.value(touched, trial) - self.value
+
+    def _carry_gains(self, touched: Rows, trial: Tensor) -> None:
+        """Mend the table from the movers' rows, where those were picked out."""
+        known, self.known = self.known, None
+        if known is None or known[0] is not self.labels or touched is self.rows:
+            return
+        table, gains = known[1], self.objective.gains
+        if trial.max() < (width := table.shape[1]):
+            self.known = trial, table.add_(gains(touched, trial, width) - gains(touched, self.labels, width))
+
+
+def _equal(first: Tensor, second: Tensor) -> bool:
+    return first is second or torch.equal(first, second)
 
 
 def fits_table(rows: Rows, width: int) -> bool:
@@ -109,13 +174,17 @@ def fits_table(rows: Rows, width: int) -> bool:
     return size <= DENSE_KEYS or width <= 64 or size <= 4 * rows.n_rows
 
 
-def _dense_moves(table: Tensor, labels: Tensor, bias: Tensor | None) -> tuple[Tensor, Tensor]:
-    """Each item's gain and best label: the lowest, or the new one if that is as good. -> (n,), (n,)"""
-    scores = table if bias is None else table + bias
+def _best_moves(scores: Tensor, labels: Tensor) -> tuple[Tensor, Tensor]:
+    """Each item's gain and best label, the lowest of equals. (n, k), (n,) -> (n,), (n,)"""
     best, target = scores.max(1)
-    if bias is None:
-        target.masked_fill_(best == scores[:, -1], scores.shape[1] - 1)
     return best - scores.gather(1, labels[:, None]).squeeze(1), target
+
+
+def _open_moves(table: Tensor, labels: Tensor) -> tuple[Tensor, Tensor]:
+    """The same where the last label is a new one, which wins ties."""
+    gain, target = _best_moves(table, labels)
+    alone = table.gather(1, target[:, None]).squeeze(1) == table[:, -1]
+    return gain, target.masked_fill_(alone, table.shape[1] - 1)
 
 
 def _sparse_moves(rows: Rows, objective: Sparse, labels: Tensor, width: int) -> tuple[Tensor, Tensor]:
@@ -153,13 +222,11 @@ def _summed_terms(
         yield sum_by_key(*ranks.join(torch.stack([key[inside], total[inside]])))
 
 
-def _empties(before: Tensor, after: Tensor, k: int) -> bool:
-    return bool(((sizes(before, k) > 0) & (sizes(after, k) == 0)).any())
+def _keeps_all(before: Tensor, k: int, after: Tensor) -> bool:
+    return not bool(((sizes(before, k) > 0) & (sizes(after, k) == 0)).any())
 
 
-def climb_in_order(
-    rows: Rows, objective: Sparse, labels: Tensor, *, tick: Callable[[], object] = lambda: None
-) -> Tensor:
+def climb_in_order(rows: Rows, objective: Sparse, labels: Tensor, *, tick: Tick = lambda: None) -> Tensor:
     """The paper's Algorithm 2: passes over the items in order, each moved before the next is scored."""
     mentions = sort_with_order(rows.columns.reshape(-1))[1] % max(len(rows), 1)
     ends = Rows(rows.columns, rows.n_items).degrees().cumsum(0).tolist()
@@ -173,7 +240,7 @@ def climb_in_order(
             for chunk in rows.take(mentions[start:end]).chunks():
                 for owner, label, amount in objective.terms(chunk, labels):
                     scores.scatter_add_(0, label.long(), amount * (owner == item))
-            gain, target = _dense_moves(rows.total(scores)[None], labels[item, None].long(), None)
+            gain, target = _open_moves(rows.total(scores)[None], labels[item, None].long())
             if gain > 0:
                 labels[item] = target[0]
                 new, moved = max(new, int(target) + 1), True

@@ -9,15 +9,15 @@ from typing import Any
 import torch
 
 from tricc.errors import InputError, TriccWarning, check_choice, check_whole
-from tricc.io.answers import Outcome, assemble, describe
-from tricc.io.arrays import ArrayTable, read_arrays
-from tricc.io.batch import names_of
-from tricc.io.formats import open_tables
-from tricc.io.order import warn_of_order
-from tricc.io.plan import Column, Options, Plan, make_plan
-from tricc.io.tables import Table
-from tricc.layouts import FROM_0, FROM_1, ITEM
-from tricc.names import KINDS, ODD_ONE_OUT
+from tricc.io.columns.assembly import Outcome, assemble, describe
+from tricc.io.columns.coded_cells import names_of
+from tricc.io.columns.layouts import FROM_0, FROM_1, ITEM
+from tricc.io.columns.order_check import warn_of_order
+from tricc.io.columns.roles import Column, Options, Plan, make_plan
+from tricc.io.tables.arrays import ArrayTable, read_arrays
+from tricc.io.tables.formats import open_tables
+from tricc.io.tables.table import Table
+from tricc.support.names import KINDS, ODD_ONE_OUT
 from tricc.triplets import REPEATED, Triplets, skip_reasons
 
 

@@ -7,13 +7,13 @@ import torch
 from torch import Tensor
 
 from tricc.core.flat import paper_rows
-from tricc.core.graph import consistent
-from tricc.core.regions import round_metric
-from tricc.core.relaxation import relax
-from tricc.core.signed import signed_graph
-from tricc.devices import Device
+from tricc.core.paper.graph import consistent
+from tricc.core.paper.regions import round_metric
+from tricc.core.paper.relaxation import relax
+from tricc.core.paper.signed import signed_graph
 from tricc.errors import InputError
 from tricc.methods.base import Problem, TripletClusterer
+from tricc.support.devices import Device
 
 MAX_ITEMS = 160  # docs/baselines.md has the times behind this limit
 

@@ -13,10 +13,10 @@ from tricc.core.inference import flat_fit
 from tricc.core.inference.fit import Fit, Task
 from tricc.core.inference.pipeline import Analysis, analyse, finish
 from tricc.core.labels import sizes
-from tricc.devices import Device
 from tricc.errors import TriccWarning
 from tricc.methods.base import Problem, TripletClusterer, share_clusters
-from tricc.names import MOST_CENTRAL
+from tricc.support.devices import Device
+from tricc.support.names import MOST_CENTRAL
 
 
 @dataclass(frozen=True, eq=False)

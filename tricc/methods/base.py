@@ -16,17 +16,11 @@ from tricc.core.components import components
 from tricc.core.flat import paper_cost
 from tricc.core.labels import arange, by_size, compact
 from tricc.core.rows import Rows
-from tricc.devices import Device
 from tricc.errors import InputError, TriccWarning, check_whole
-from tricc.inputs import as_triplets
-from tricc.memory import explained
-from tricc.progress import progress_bar
-from tricc.triplets import Triplets
-
-
-def rows_of(answers: Triplets) -> Rows:
-    """The core's view of the answers, without a copy."""
-    return Rows(answers._columns, answers.n_items, answers.weights, answers._shared)
+from tricc.support.devices import Device
+from tricc.support.memory import explained
+from tricc.support.progress import progress_bar
+from tricc.triplets import Triplets, as_triplets, over, rows_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,7 +83,7 @@ class TripletClusterer(ClusterMixin, BaseEstimator):
     def fit(self, X: Any, y: None = None) -> Self:
         """Cluster the items of ``X``: a ``Triplets``, or (m, 3) ids or names. ``y`` is ignored."""
         answers = as_triplets(X, self.kind)
-        if answers._shared:
+        if rows_of(answers).shared:
             self._check_shared()
         answers = answers.to(self.device)
         with explained(), progress_bar("clustering", show=self.progress) as bar:
@@ -114,7 +108,7 @@ class TripletClusterer(ClusterMixin, BaseEstimator):
         mentioned = torch.bincount(roots)[roots] > 1
         groups, n_groups = compact(roots[mentioned])
         known = mentioned.cpu().numpy()
-        answers = answers._over(answers.items[known])
+        answers = over(answers, answers.items[known])
         k = getattr(self, "n_clusters", None)
         if k is not None and check_whole("n_clusters", k, 1) > answers.n_items:
             raise InputError(f"{k} clusters were asked for, but the answers mention {answers.n_items} items.")
@@ -157,7 +151,7 @@ class TripletClusterer(ClusterMixin, BaseEstimator):
 
     def _known(self, X: Any) -> Triplets:
         check_is_fitted(self, "labels_")
-        return as_triplets(X, self.kind_).to("cpu")._over(self.items_)
+        return over(as_triplets(X, self.kind_).to("cpu"), self.items_)
 
     def _questions(self, X: Any) -> Triplets:
         questions = self._known(X)

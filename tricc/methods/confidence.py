@@ -5,8 +5,7 @@ import torch
 
 from tricc.core.block import fit_block
 from tricc.core.inference.fit import weigh
-from tricc.methods.base import rows_of
-from tricc.triplets import Triplets
+from tricc.triplets import Triplets, rows_of
 
 
 def item_confidence(answers: Triplets, labels: np.ndarray) -> np.ndarray:

@@ -4,12 +4,12 @@ import numpy as np
 from torch import Tensor
 
 from tricc.core.flat import Flat, paper_rows
-from tricc.core.graph import consistent
 from tricc.core.labels import arange
+from tricc.core.paper.graph import consistent
 from tricc.core.search import climb, climb_in_order
-from tricc.devices import Device
 from tricc.errors import InputError, check_choice
 from tricc.methods.base import Problem, TripletClusterer
+from tricc.support.devices import Device
 
 
 class LocalSearchClustering(TripletClusterer):

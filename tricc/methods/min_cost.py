@@ -2,15 +2,15 @@
 
 from torch import Tensor
 
-from tricc.core import graph
 from tricc.core.flat import paper_rows
 from tricc.core.labels import arange
-from tricc.core.pairs import fold
-from tricc.core.restarts import EXHAUSTIVE_ITEMS, SATISFIED, exhaustive, improve
+from tricc.core.paper import graph
+from tricc.core.paper.pairs import fold
+from tricc.core.paper.restarts import EXHAUSTIVE_ITEMS, SATISFIED, exhaustive, improve
 from tricc.core.search import climb
-from tricc.devices import Device
 from tricc.errors import check_whole
 from tricc.methods.base import Problem, TripletClusterer
+from tricc.support.devices import Device
 
 
 class MinCostClustering(TripletClusterer):

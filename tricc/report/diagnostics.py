@@ -10,12 +10,12 @@ from sklearn.utils.validation import check_is_fitted
 
 from tricc.core.block import PAIRS, Block
 from tricc.errors import InputError, check_whole
-from tricc.inputs import as_triplets
-from tricc.methods.base import TripletClusterer, rows_of
+from tricc.methods.base import TripletClusterer
 from tricc.methods.confidence import item_confidence
-from tricc.names import MOST_CENTRAL
 from tricc.report.agreement import Tally, answer_model, judge, ratio, runners_up
 from tricc.report.workers import judge_workers
+from tricc.support.names import MOST_CENTRAL
+from tricc.triplets import as_triplets, over, rows_of
 
 #: Columns of equal length by name, as ``pandas.DataFrame`` takes them.
 Table = dict[str, np.ndarray]
@@ -50,7 +50,7 @@ class Diagnostics:
         if not isinstance(model, TripletClusterer):
             raise InputError(f"model must be a fitted tricc estimator; got {type(model).__name__}.")
         check_is_fitted(model, "labels_")
-        self.answers = as_triplets(answers, model.kind_).to("cpu")._over(model.items_)
+        self.answers = over(as_triplets(answers, model.kind_).to("cpu"), model.items_)
         if not len(self.answers):
             raise InputError("There are no answers: the input has no rows.")
         self.model = model

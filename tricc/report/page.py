@@ -17,12 +17,13 @@ from matplotlib.figure import Figure
 import tricc
 from tricc.core.components import components
 from tricc.io.output import check_output, whole_file
-from tricc.methods.base import TripletClusterer, rows_of
-from tricc.names import METHODS
+from tricc.methods.base import TripletClusterer
 from tricc.report import plots, text
 from tricc.report.diagnostics import Diagnostics, Table
 from tricc.report.images import data_url, thumbnails
-from tricc.words import counted
+from tricc.support.names import METHODS
+from tricc.support.words import counted
+from tricc.triplets import rows_of
 
 # What a page lists at most. It says what it leaves out, and Diagnostics has everything.
 MAX_MEMBERS = 5000

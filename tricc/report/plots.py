@@ -18,7 +18,7 @@ from scipy.spatial.distance import squareform
 from tricc.errors import InputError, check_whole
 from tricc.report.diagnostics import Diagnostics
 from tricc.report.text import printable
-from tricc.words import counted
+from tricc.support.words import counted
 
 BLUE, ORANGE, GREY, UNSEEN = "#2563a8", "#c2410c", "#6b7280", "#e4e0d8"
 NAMED_ITEMS = 60  # up to so many, the matrix names every item

@@ -12,7 +12,7 @@ from tricc.core.inference.fit import Fit, Task, size_bias, weigh
 from tricc.core.inference.separation import separations
 from tricc.core.inference.starts import k_means
 from tricc.core.labels import arange, compact, sizes
-from tricc.core.search import climb
+from tricc.core.search import climb_among
 
 FIRST_TOP = 24  # the ladder starts with at least this many clusters, and doubles while that is too few
 STILL_RISING = 1.25  # times the evidence of half as many clusters
@@ -36,8 +36,8 @@ def settle(task: Task, labels: Tensor, start: Block | None = None, rounds: int =
     model = fit_block(cells, task.kind, start, steps=8 if start else 20)
     for _ in range(rounds):
         bias = size_bias(sizes(labels, k))
-        moved = climb(
-            rows, model, labels, task.generator, bias=bias, keep_clusters=True, max_sweeps=3, tick=task.tick
+        moved = climb_among(
+            rows, model, labels, task.generator, bias, keep_clusters=True, max_sweeps=3, tick=task.tick
         )
         if torch.equal(moved, labels):
             break

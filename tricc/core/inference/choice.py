@@ -9,7 +9,7 @@ studies of all three kinds.
 """
 
 from tricc.core.inference.fit import Fit
-from tricc.names import ANCHOR, MOST_CENTRAL, ODD_ONE_OUT
+from tricc.support.names import ANCHOR, MOST_CENTRAL, ODD_ONE_OUT
 
 CLEAR = 0.85  # this share of what attentive answers could reach counts as fully separated
 UNCLEAR = 0.6  # below this s, the clusters are cuts through a continuum

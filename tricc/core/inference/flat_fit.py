@@ -16,8 +16,8 @@ from tricc.core.inference.prior import log_prior
 from tricc.core.inference.starts import halves
 from tricc.core.labels import arange, compact, sizes
 from tricc.core.rows import Rows
-from tricc.core.search import climb
-from tricc.names import ANCHOR, MOST_CENTRAL, ODD_ONE_OUT
+from tricc.core.search import climb, climb_among
+from tricc.support.names import ANCHOR, MOST_CENTRAL, ODD_ONE_OUT
 
 #: Whether an answer agrees (1) or disagrees (−1) with only ab, only ac or only bc sharing a cluster.
 VERDICTS = {ODD_ONE_OUT: (1, -1, -1), ANCHOR: (1, -1, 0), MOST_CENTRAL: (1, 1, -1)}
@@ -125,12 +125,12 @@ def settle(task: Task, labels: Tensor, *, fixed_k: bool = False) -> Tensor:
         bias = size_bias(sizes(labels, k))
         if not fixed_k:
             bias = torch.cat([bias, bias.new_full((1,), -round(2 * math.log(rows.n_items) * UNIT))])
-        moved = climb(
+        moved = climb_among(
             rows,
             scores,
             labels,
             task.generator,
-            bias=bias,
+            bias,
             keep_clusters=fixed_k,
             max_sweeps=8,
             tick=task.tick,

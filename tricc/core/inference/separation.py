@@ -12,7 +12,7 @@ from tricc.core.block import Block
 from tricc.core.inference.flat_fit import CHANCE, VERDICTS
 from tricc.core.labels import arange
 from tricc.core.rows import Rows
-from tricc.names import MOST_CENTRAL
+from tricc.support.names import MOST_CENTRAL
 
 PSEUDO_ANSWERS = 10  # the model's own prediction steadies a pair of clusters that has few answers
 

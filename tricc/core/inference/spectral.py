@@ -11,7 +11,7 @@ import torch
 from torch import Tensor
 
 from tricc.core.rows import Rows
-from tricc.names import ANCHOR, MOST_CENTRAL, ODD_ONE_OUT
+from tricc.support.names import ANCHOR, MOST_CENTRAL, ODD_ONE_OUT
 
 #: What an answer adds to the pairs ab, ac and bc.
 VOTES = {ODD_ONE_OUT: (2, -1, -1), ANCHOR: (1, -1, 0), MOST_CENTRAL: (1, 1, -2)}

@@ -1,0 +1,82 @@
+from collections import Counter
+
+import numpy as np
+import plain
+import pytest
+import torch
+
+from tricc.core import rows as rows_module
+from tricc.core.flat import Flat, patterns
+from tricc.core.paper.pairs import fold
+from tricc.core.rows import Rows, sort_with_order, sum_by_key
+
+
+@pytest.fixture(autouse=True)
+def short_chunks(monkeypatch):
+    monkeypatch.setattr(rows_module, "CPU_CHUNK", 16)
+
+
+def listed(rows):
+    return dict(zip(map(tuple, rows.columns.T.tolist()), rows.ones().tolist(), strict=True))
+
+
+@pytest.mark.parametrize("scores", [(1, 0, 0), (2, -1, -1), (5, -3, 0), (1, 1, -4), (2**31, -7, 3)])
+@pytest.mark.parametrize("heaviest", [None, 4, 2**24])
+def test_a_predicted_gain_equals_the_recomputed_change(scores, heaviest):
+    for seed in range(3):
+        rng, X = np.random.default_rng(seed), plain.random_rows(seed, 7, 40)
+        weights = heaviest and rng.integers(1, heaviest, len(X))
+        rows, labels = plain.as_rows(X, weights), rng.integers(3, size=7).tolist()
+        before = plain.score(X, labels, scores, weights)
+        assert Flat(*scores).value(rows, torch.tensor(labels)) == before
+        table = Flat(*scores).gains(rows, torch.tensor(labels), 4)
+        assert table.dtype == torch.int64
+        for item, label in np.ndindex(7, 4):
+            change = plain.score(X, plain.moved(labels, item, label), scores, weights) - before
+            assert table[item, label] - table[item, labels[item]] == change
+
+
+def test_patterns_degrees_and_cells_equal_plain_counts(monkeypatch):
+    X, labels = plain.random_rows(0, 12, 90), np.arange(12) % 4
+    rows = plain.as_rows(X)
+    expected = [plain.score(X, labels.tolist(), scores) for scores in np.eye(3, dtype=int).tolist()]
+    assert patterns(rows, torch.tensor(labels)).tolist() == expected
+    assert rows.degrees().tolist() == np.bincount(X.ravel()).tolist()
+    for dense_keys in (1, 64):
+        monkeypatch.setattr(rows_module, "DENSE_KEYS", dense_keys)
+        assert listed(rows.cells(torch.tensor(labels), 4)) == Counter(map(tuple, labels[X].tolist()))
+
+
+def test_rows_are_selected_by_their_items():
+    X, marked = plain.random_rows(1, 10, 90), np.arange(10) % 3 > 0
+    rows = plain.as_rows(X, np.arange(1, 91))
+    touching, within = rows.touching(torch.tensor(~marked)), rows.within(torch.tensor(marked))
+    inside = marked[X].all(1)
+    assert touching.columns.T.tolist() == X[~inside].tolist()
+    assert within.columns.T.tolist() == (marked.cumsum() - 1)[X[inside]].tolist()
+    assert within.weights.tolist() == (np.flatnonzero(inside) + 1).tolist()
+    assert len(rows.touching(torch.zeros(10, dtype=torch.bool))) == 0
+
+
+@pytest.mark.parametrize("scale", [1, -1, 2**58])
+def test_sums_by_key_hold_for_keys_of_any_size(scale):
+    keys, values = torch.tensor([5, 0, 5, 9, 0, 5]) * scale, torch.tensor([1, 2, 4, 8, 16, 32])
+    distinct, sums = sum_by_key(keys, values)
+    assert list(zip(distinct.tolist(), sums.tolist(), strict=True)) == sorted(
+        [(0, 18), (5 * scale, 37), (9 * scale, 8)]
+    )
+
+
+def test_the_sort_is_stable():
+    keys = torch.randint(-3, 4, (200,), generator=torch.Generator().manual_seed(0))
+    assert all(map(torch.equal, sort_with_order(keys), torch.sort(keys, stable=True)))
+
+
+@pytest.mark.parametrize("n_items", [6, 2**15 - 1, 2**21 - 1, 2**21, 2**30])
+def test_folding_counts_equal_rows_for_any_number_of_items(n_items):
+    X = plain.random_rows(2, 6, 150) + (n_items - 6)
+    columns = torch.tensor(X.T.copy()).to(torch.int16 if n_items < 2**15 else torch.int32)
+    folded = fold(Rows(columns, n_items))
+    assert listed(folded) == Counter((min(a, b), max(a, b), c) for a, b, c in X.tolist())
+    weighted = fold(Rows(columns.flip(1), n_items, torch.ones(150, dtype=torch.int64)))
+    assert torch.equal(weighted.columns, folded.columns) and torch.equal(weighted.weights, folded.weights)

@@ -1,0 +1,1 @@
+"""The paper's algorithms: the constraint graph and its cover, the approximation, the least cost."""

@@ -1,0 +1,1 @@
+"""Reading, stage 3: from columns to answers."""

@@ -1,0 +1,190 @@
+"""From planned tables to ``Triplets``, with an account of every row that is left out."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import torch
+
+from tricc.errors import InputError
+from tricc.io.columns import coded_cells as fates
+from tricc.io.columns.choices import apply_answers
+from tricc.io.columns.coded_cells import EMPTY, Batch, Vocabulary, load, look_up, names_of
+from tricc.io.columns.item_identity import identify
+from tricc.io.columns.roles import Plan
+from tricc.io.questions.list_cells import expand_lists
+from tricc.io.tables.table import Table, as_whole, quoted
+from tricc.support import ids
+from tricc.support.names import ANCHOR, ODD_ONE_OUT
+from tricc.triplets import MAX_ANSWERS, REPEATED, WEIGHTLESS, Triplets, check_total, narrow_columns
+
+_REASONS = {
+    fates.REJECTED: "the assignment was rejected",
+    fates.NO_ITEM: "an item is missing",
+    fates.NO_ANSWER: "no answer was given",
+    fates.BAD_ANSWER: "the answer is none of the options",
+    fates.REPEAT: REPEATED,
+    fates.NO_WEIGHT: WEIGHTLESS,
+}
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """The answers, and the place and the fault of the first row that was skipped."""
+
+    answers: Triplets
+    first_skipped: str | None
+
+
+def assemble(entries: Sequence[tuple[Table, Plan]], answer_format: str | None, exact_names: bool) -> Outcome:
+    """Files of one layout are read as one table: a short file cannot show how its answers are coded."""
+    groups: dict[Any, list[tuple[Table, Plan]]] = {}
+    for table, plan in entries:
+        groups.setdefault(_manner(plan), []).append((table, plan))
+    vocabulary = Vocabulary()
+    batches = [load(group, vocabulary) for group in groups.values()]
+    for batch in batches:
+        if len(batch.items) < 3:
+            expand_lists(batch, vocabulary)
+    kind = _one_kind(batches)
+    items = identify(batches, vocabulary, exact_names)
+    weights = []
+    for batch in batches:
+        a, b, c = batch.items
+        batch.drop((a == b) & (a == c), fates.REPEAT)
+        if len(batch.answers):
+            apply_answers(batch, vocabulary, items, answer_format)
+        a, b, c = batch.items
+        batch.drop((a == b) | (a == c) | (b == c), fates.REPEAT)
+        weights.append(_weights(batch, vocabulary))
+
+    answers, _ = Triplets._of(
+        *_columns(batches, items, len(vocabulary.texts)), kind, _all_weights(batches, weights)
+    )
+    _add_workers(answers, batches, vocabulary)
+    counts = np.bincount(_joined([b.fate[b.fate > 0] for b in batches]), minlength=max(_REASONS) + 1)
+    answers.skipped = {reason: int(counts[fate]) for fate, reason in _REASONS.items() if counts[fate]}
+    answers.source = "; ".join(describe(batch.tables, batch.plan, _notes(batch)) for batch in batches)
+    faults = (_first_fault(batch, vocabulary.texts) for batch in batches)
+    return Outcome(answers, next(filter(None, faults), None))
+
+
+def describe(tables: Sequence[Table], plan: Plan, notes: Sequence[str] = ()) -> str:
+    """How these tables were read, in one line."""
+    layout = f"{plan.layout} layout" if plan.named and plan.layout != "given columns" else plan.layout
+    facts = [layout, f"items in {'' if plan.frame.header else 'columns '}{plan.labels(plan.items)}", *notes]
+    facts += [
+        f"{role} in {plan.label(c)}"
+        for role, c in (("worker", plan.worker), ("weight", plan.weight))
+        if c is not None
+    ]
+    if plan.frame.titles:
+        facts.append(f"{plan.frame.titles} title row{'s' * (plan.frame.titles > 1)}")
+    facts += dict.fromkeys(note for table in tables for note in table.notes)
+    return f"{names_of(tables)} ({'; '.join(facts)})"
+
+
+def _manner(plan: Plan) -> tuple[object, ...]:
+    names = tuple(plan.label(column).casefold() for column in (*plan.items, *plan.answers))
+    extras = tuple(column is None for column in (plan.worker, plan.weight, plan.status, plan.frame.header))
+    return plan.layout, plan.kind, names, extras
+
+
+def _notes(batch: Batch) -> list[str]:
+    others = int(np.count_nonzero(batch.fate == fates.NOT_A_TRIAL))
+    trials = f"{others:,} row{' that is no trial' if others == 1 else 's that are no trials'}"
+    return batch.notes + [trials] * bool(others)
+
+
+def _one_kind(batches: Sequence[Batch]) -> str:
+    kinds = {batch.kind or ODD_ONE_OUT: batch.tables[0].name for batch in reversed(batches)}
+    if len(kinds) > 1:
+        listing = " and ".join(f"{name} has {kind} answers" for kind, name in reversed(kinds.items()))
+        raise InputError(
+            f"{listing}. One run takes one kind; for files that do not name theirs, pass --kind."
+        )
+    return next(iter(kinds))
+
+
+def _joined(parts: Sequence[np.ndarray]) -> np.ndarray:
+    return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=-1)
+
+
+def _in_order(values: dict[int, Any], n_codes: int) -> tuple[np.ndarray, np.ndarray]:
+    """The sorted distinct values, and each code's position among them."""
+    listed = ids.checked_ids(np.array(list(values.values()), dtype=object), "id")
+    distinct, locate = ids.number(listed)
+    places = np.zeros(n_codes, dtype=np.int32)
+    places[list(values)] = locate(listed)
+    return distinct, places
+
+
+def _columns(batches: Sequence[Batch], items: dict[int, Any], n_codes: int) -> tuple[np.ndarray, np.ndarray]:
+    names, places = _in_order(items, n_codes)
+    columns, mentioned = narrow_columns([look_up(places, batch.kept(batch.items)).T for batch in batches])
+    return columns, names[mentioned]
+
+
+def _weights(batch: Batch, vocabulary: Vocabulary) -> np.ndarray | None:
+    """The weight of each row, after dropping those of weight 0."""
+    if batch.weights is None:
+        return None
+    table = np.full(len(vocabulary.texts), -1, dtype=np.int64)
+    for code in np.unique(batch.weights).tolist():
+        value = as_whole(vocabulary.texts[code])
+        table[code] = value if value is not None and 0 <= value <= MAX_ANSWERS else -1
+    weights = table[batch.weights]
+    if (row := batch.first(weights < 0)) is not None:
+        raise InputError(
+            f"{batch.place(row)}: the weight {quoted(vocabulary.texts[batch.weights[row]])} is not a whole "
+            f"number from 0 to {MAX_ANSWERS:,}. A weight says how often the row was given."
+        )
+    batch.drop(weights == 0, fates.NO_WEIGHT)
+    return weights
+
+
+def _all_weights(batches: Sequence[Batch], weights: Sequence[np.ndarray | None]) -> np.ndarray | None:
+    if all(found is None for found in weights):
+        return None
+    filled = [
+        np.ones(len(b.fate), np.int64) if w is None else w for b, w in zip(batches, weights, strict=True)
+    ]
+    return check_total(_joined([batch.kept(found) for batch, found in zip(batches, filled, strict=True)]))
+
+
+def _add_workers(answers: Triplets, batches: Sequence[Batch], vocabulary: Vocabulary) -> None:
+    """Of several files, each stands for one worker wherever it names none."""
+    several = sum(len(batch.tables) for batch in batches) > 1
+    if not several and batches[0].workers is None:
+        return
+    parts = []
+    for batch in batches:
+        workers = np.full(len(batch.fate), EMPTY) if batch.workers is None else batch.workers
+        if (batch.kept(workers) == EMPTY).any():
+            stand_ins = [vocabulary.code(table.name if several else "(unknown)") for table in batch.tables]
+            workers = np.where(workers == EMPTY, np.repeat(stand_ins, batch.lengths), workers)
+            batch.notes += ["worker from the file name"] * several
+        parts.append(batch.kept(workers))
+    codes = _joined(parts)
+    texts = {code: vocabulary.texts[code] for code in ids.number(codes)[0].tolist()}
+    numbers = {code: as_whole(text) for code, text in texts.items()}
+    answers.worker_ids, places = _in_order(
+        texts if None in numbers.values() else numbers, len(vocabulary.texts)
+    )
+    answers.workers = torch.from_numpy(places[codes].astype(np.int64))
+
+
+def _first_fault(batch: Batch, texts: list[str]) -> str | None:
+    faulty = batch.fate >= fates.REJECTED
+    if not faulty.any():
+        return None
+    row = int(faulty.argmax())
+    fault = _REASONS[int(batch.fate[row])]
+    shown = [quoted(texts[code]) for code in batch.items[:, row]]
+    if batch.fate[row] == fates.BAD_ANSWER:
+        options = ", ".join(shown[batch.kind == ANCHOR :])
+        fault = f"the answer {quoted(texts[batch.answers[0, row]])} is none of the options ({options})"
+    elif batch.fate[row] in (fates.REPEAT, fates.NO_ITEM):
+        fault += f" ({', '.join(shown)})"
+    return f"{batch.place(row)}: {fault}"

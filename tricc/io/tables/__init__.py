@@ -1,0 +1,1 @@
+"""Reading, stage 1: from bytes to a table."""

@@ -1,0 +1,121 @@
+""".npy files. One on disk is mapped, and its rows are read a block at a time."""
+
+import io
+import math
+import warnings
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from tricc.errors import InputError
+from tricc.io import limits
+from tricc.io.tables import records
+from tricc.io.tables.sources import Source
+from tricc.io.tables.table import Cells, Table
+from tricc.support import ids
+from tricc.triplets import Triplets, narrow_columns
+
+
+class ArrayTable(Table):
+    header = False
+
+    def __init__(self, name: str, values: np.ndarray) -> None:
+        super().__init__(name)
+        self.values = values
+
+    def rows(self) -> Iterator[Sequence[str]]:
+        return (row.astype(str).tolist() for row in self.values)
+
+    def place(self, row: int) -> str:
+        return f"{self.name}, row {row} (counting from 0)"
+
+    def cells(self, start: int, columns: Sequence[int], width: int) -> Cells:
+        values = self.values[start:, list(columns)].T
+        distinct, codes = np.unique(values.ravel(), return_inverse=True)
+        limits.check_cells(self.name, len(distinct))
+        texts = list(map(str, distinct.tolist()))
+        return Cells(texts, codes.reshape(values.shape), np.ones(values.shape[1], dtype=bool))
+
+
+def from_npy(source: Source) -> Table:
+    values = _load(source)
+    if values.dtype.names and values.ndim == 1:
+        table = records.from_frame(values)
+        table.name = source.name
+        return table
+    if values.ndim and not len(values):
+        return Table(source.name)
+    if values.ndim != 2 or values.shape[1] > limits.COLUMNS or values.shape[0] == 3 < values.shape[1] - 20:
+        raise InputError(
+            f"{source.name} must hold a table with one answer a row; its shape is {values.shape}."
+        )
+    if values.dtype.kind not in "iufSU":
+        raise InputError(f"{source.name} must hold whole numbers or names; it holds {values.dtype}.")
+    try:
+        if values.dtype.kind == "S":
+            values = np.char.decode(values, "utf-8", "backslashreplace")
+        if values.dtype.kind == "U":
+            values = values.astype(values.dtype.newbyteorder("="), order="C", copy=False)
+            if values.size and values.view(np.uint32).max() > 0x10FFFF:
+                raise ValueError("not Unicode")
+    except ValueError as error:
+        raise InputError(f"{source.name} is damaged ({error}).") from None
+    return ArrayTable(source.name, values)
+
+
+def _load(source: Source) -> np.ndarray:
+    """Read the header by hand, so that a false one cannot make NumPy allocate what it claims."""
+    formats = np.lib.format
+    try:
+        with open(source.mapped, "rb") if source.mapped else io.BytesIO(source.content) as file:
+            old = formats.read_magic(file) == (1, 0)
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")  # about headers written by Python 2
+                read_header = formats.read_array_header_1_0 if old else formats.read_array_header_2_0
+                shape, fortran, dtype = read_header(file)
+            offset = file.tell()
+        if dtype.hasobject:
+            raise InputError(
+                f"{source.name} holds Python objects, which need a pickle and are never loaded. "
+                "Save the array with a number or text dtype, as in X.astype(str)."
+            )
+        if not dtype.itemsize or min(shape, default=0) < 0:
+            raise ValueError("its header is impossible")
+        if not math.prod(shape):
+            return np.empty((0, 3))
+        if source.mapped:
+            flat = np.asarray(np.memmap(source.mapped, dtype, "r", offset, (math.prod(shape),)))
+        else:
+            flat = np.frombuffer(source.content, dtype, math.prod(shape), offset)
+        return flat.reshape(shape, order="F" if fortran else "C")
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:  # the header is Python source, and NumPy passes on its parser's errors
+        raise InputError(f"{source.name} is damaged or cut short ({error}).") from None
+
+
+def read_arrays(
+    tables: Sequence[ArrayTable], columns: Sequence[int], kind: str, part: tuple[int, int]
+) -> tuple[Triplets, str | None]:
+    """Take one rank's share of tables of numbers of one dtype. Also return where the first skipped row is."""
+    rank, size = part
+    shares = [slice(len(t.values) * rank // size, len(t.values) * (rank + 1) // size) for t in tables]
+    parts = [table.values[share] for table, share in zip(tables, shares, strict=True)]
+    for table, share, values in zip(tables, shares, parts, strict=True):
+        fits = True
+        try:
+            for used in [values] if values.shape[1] == 3 else [values[:, column] for column in columns]:
+                fits = fits and ids.checked_ids(used, "id", share.start).dtype == used.dtype
+        except InputError as error:
+            raise InputError(f"{table.name}, r{str(error)[1:]}") from None
+        if not fits:
+            raise InputError(
+                f"{table.name} has ids too large for {values.dtype}. Save them as integers or text."
+            )
+    answers, first = Triplets._of(*narrow_columns(parts, columns), kind)
+    limits.check_items(tables[0].name, answers.n_items)
+    for table, share, values in zip(tables, shares, parts, strict=True):
+        if 0 <= first < len(values):
+            return answers, table.place(share.start + first)
+        first -= len(values)
+    return answers, None

@@ -1,0 +1,1 @@
+"""What every layer leans on: devices, ranks, memory, progress, ids and names."""
