@@ -15,11 +15,11 @@ if TYPE_CHECKING:
     from tricc.baselines.tste import TSTEClustering
     from tricc.comparison import compare
     from tricc.constraints import ConstraintGraph
-    from tricc.io import read_triplets
     from tricc.methods.approx import ApproxClustering
     from tricc.methods.auto import AutoClustering
     from tricc.methods.local_search import LocalSearchClustering
     from tricc.methods.min_cost import MinCostClustering
+    from tricc.reading import read_triplets
     from tricc.triplets import Triplets
 
 __version__ = "0.1.0"
@@ -55,7 +55,7 @@ _HOMES = {
     "cluster": "api",
     "compare": "comparison",
     "cost": "api",
-    "read_triplets": "io",
+    "read_triplets": "reading",
 }
 
 

@@ -84,6 +84,4 @@ class ConstraintGraph:
 def _paper_triplets(answers: Triplets) -> Triplets:
     if answers.kind != MOST_CENTRAL:
         return answers
-    doubled = with_rows(answers, paper_rows(rows_of(answers), answers.kind), ODD_ONE_OUT)
-    doubled.workers = None if answers.workers is None else answers.workers.repeat(2)
-    return doubled
+    return with_rows(answers, paper_rows(rows_of(answers), answers.kind), ODD_ONE_OUT)

@@ -1,8 +1,7 @@
 """The one checked container of answers."""
 
 import copy
-import warnings
-from collections.abc import Sequence
+from collections.abc import Callable
 from typing import Any, Self
 
 import numpy as np
@@ -10,16 +9,14 @@ import torch
 from torch import Tensor
 
 from tricc.core.rows import Rows
-from tricc.errors import InputError, TriccWarning, check_choice
-from tricc.io.columns import layouts
+from tricc.errors import InputError, check_choice
+from tricc.io.checked import Checked, check_total, narrow
+from tricc.io.from_memory import check_rows, declared
 from tricc.support import ids, ranks
 from tricc.support.devices import Device, resolve_device
-from tricc.support.names import KINDS, ODD_ONE_OUT
+from tricc.support.names import KINDS
 
-#: Scores are sums of fixed-point log-probabilities, which must stay exact in float64.
-MAX_ANSWERS = 2**38
-
-REPEATED, WEIGHTLESS = "an item is repeated", "the weight is 0"
+_PER_ROW = ("weights", "workers", "_questions")
 
 
 class Triplets:
@@ -62,6 +59,8 @@ class Triplets:
     source: str | None = None
     # Three contiguous narrow columns: a quarter of the memory of int64 rows, and faster to sweep.
     _columns: Tensor
+    # Each row's question, if some question gave several rows.
+    _questions: Tensor | None = None
     # Whether these rows are one rank's share of a distributed run.
     _shared: bool = False
 
@@ -75,63 +74,24 @@ class Triplets:
         items: Any = None,
         device: Device | None = None,
     ) -> None:
-        table = _three_columns(X)
-        kind, order = _meaning(X, None if kind is None else check_choice("kind", kind, KINDS))
-        table = ids.checked_ids(table, "id")
-        counts = None if weights is None else _checked_weights(_per_row(weights, "weights", len(table)))
-        who = None if workers is None else ids.checked_ids(_per_row(workers, "workers", len(table)), "worker")
-
-        first = self._hold(*narrow_columns([table], order), kind, counts, who)
-        if not len(self):
-            raise InputError(f"There are no answers: every row was skipped ({skip_reasons(self.skipped)}).")
-        if self.skipped:
-            warnings.warn(
-                f"Skipped {len(table) - len(self):,} of {len(table):,} rows: {skip_reasons(self.skipped)}. "
-                f"The first is row {first} (counting from 0).",
-                TriccWarning,
-                stacklevel=2,
-            )
+        self._hold(check_rows(X, kind, weights, workers))
         if items is not None:
-            self._renumber(_declared(items))
+            self._renumber(declared(items))
         if device is not None or isinstance(X, Tensor):
             self._move(X.device if device is None else device)
 
-    @classmethod
-    def _of(
-        cls,
-        columns: np.ndarray,
-        items: np.ndarray,
-        kind: str,
-        weights: np.ndarray | None = None,
-    ) -> tuple[Self, int]:
-        """Build from the result of ``narrow_columns``, with no warning. Also return the first row skipped."""
-        answers = cls.__new__(cls)
-        return answers, answers._hold(columns, items, kind, weights, None)
+    def _hold(self, checked: Checked) -> None:
+        self.kind, self.items, self.worker_ids = checked.kind, checked.items, checked.worker_ids
+        self.skipped, self.source = checked.skipped, checked.source
+        self._columns = torch.from_numpy(checked.columns)
+        for name, values in zip(_PER_ROW, (checked.weights, checked.workers, checked.questions), strict=True):
+            setattr(self, name, None if values is None else torch.from_numpy(values))
 
-    def _hold(
-        self,
-        columns: np.ndarray,
-        items: np.ndarray,
-        kind: str,
-        weights: np.ndarray | None,
-        workers: np.ndarray | None,
-    ) -> int:
-        """Take over ``columns``, less the rows that are no answer. Return the first of those, or -1."""
-        usable = np.empty(columns.shape[1], dtype=bool)
-        for block in ids.blocks(len(usable)):
-            a, b, c = columns[:, block]
-            usable[block] = (a != b) & (a != c) & (b != c)
-        self.skipped = _skip(usable, weights)
-        if self.skipped:
-            columns, items = _keep(columns, usable, items)
-            weights, workers = (None if values is None else values[usable] for values in (weights, workers))
-        self.kind, self.items, self._columns = kind, items, torch.from_numpy(columns)
-        self.weights = None if weights is None else torch.from_numpy(weights)
-        self.workers = self.worker_ids = None
-        if workers is not None:
-            self.worker_ids, locate = ids.number(workers)
-            self.workers = torch.from_numpy(locate(workers).astype(np.int64))
-        return int(usable.argmin()) if self.skipped else -1
+    def _map_rows(self, function: Callable[[Tensor], Tensor]) -> None:
+        """Change everything that has one entry per row, other than the items."""
+        for name in _PER_ROW:
+            if (values := getattr(self, name)) is not None:
+                setattr(self, name, function(values))
 
     @property
     def rows(self) -> Tensor:
@@ -166,8 +126,7 @@ class Triplets:
             index = (index if index.dtype == torch.bool else index.long()).to(self.device)
         part = copy.copy(self)
         part._columns = self._columns[:, index].contiguous()
-        part.weights = None if self.weights is None else self.weights[index]
-        part.workers = None if self.workers is None else self.workers[index]
+        part._map_rows(lambda values: values[index])
         part.skipped = {}
         return part
 
@@ -177,19 +136,14 @@ class Triplets:
         moved._move(device)
         return moved
 
-    def _declare(self, items: Any) -> "Triplets":
-        """The same answers over a user's full list of items."""
-        return over(self, _declared(items))
-
     def _move(self, device: Device) -> None:
         target = resolve_device(device, self.device)
         self._columns = self._columns.to(target)
-        self.weights = None if self.weights is None else self.weights.to(target)
-        self.workers = None if self.workers is None else self.workers.to(target)
+        self._map_rows(lambda values: values.to(target))
 
     def _renumber(self, items: np.ndarray) -> None:
         if len(items) != len(self.items) or items.tolist() != self.items.tolist():
-            table = torch.from_numpy(ids.positions(self.items, items).astype(_narrow(len(items))))
+            table = torch.from_numpy(ids.positions(self.items, items).astype(narrow(len(items))))
             table = table.to(self.device)
             columns = torch.empty_like(self._columns, dtype=table.dtype)
             for block in ids.blocks(len(self)):
@@ -218,6 +172,22 @@ def as_triplets(X: Any, kind: str | None = None, **extras: Any) -> Triplets:
     return X
 
 
+def from_checked(checked: Checked, items: Any = None) -> Triplets:
+    """Hold what a reader found, over a user's full list of items if there is one."""
+    answers = Triplets.__new__(Triplets)
+    answers._hold(checked)
+    return answers if items is None else over(answers, declared(items))
+
+
+def questions_of(answers: Triplets) -> Tensor | None:
+    """The number of each row's question, or None if every row is a question of its own. -> (m,) int64
+
+    Rows of one number come from one grid or ranking, and are not independent. The numbers may have gaps,
+    and mean the same on every rank.
+    """
+    return answers._questions
+
+
 def rows_of(answers: Triplets) -> Rows:
     """The core's view of the answers, without a copy."""
     return Rows(answers._columns, answers.n_items, answers.weights, answers._shared)
@@ -231,8 +201,9 @@ def over(answers: Triplets, items: np.ndarray) -> Triplets:
 
 
 def with_rows(answers: Triplets, rows: Rows, kind: str) -> Triplets:
-    """The inverse of ``rows_of``: other rows over the same items. The caller sees to ``workers``."""
+    """The inverse of ``rows_of``: other rows over the same items. Row i + m stands for row i."""
     other = copy.copy(answers)
+    other._map_rows(lambda values: values.repeat(len(rows) // len(answers)))
     other.kind, other._columns, other.weights, other._shared = kind, rows.columns, rows.weights, rows.shared
     return other
 
@@ -249,123 +220,3 @@ def unite(answers: Triplets) -> Triplets:
     share = over(answers, np.unique(np.concatenate(lists)))
     share._shared = True
     return share
-
-
-def narrow_columns(
-    tables: Sequence[np.ndarray], order: Sequence[int] = (0, 1, 2)
-) -> tuple[np.ndarray, np.ndarray]:
-    """Number three columns of checked tables, a block at a time. (m, w) each -> (3, Σ m), items (n,)"""
-    used = [[table] if table.shape[1] == 3 else [table[:, column] for column in order] for table in tables]
-    items, locate = ids.number(*(part for parts in used for part in parts))
-    columns: np.ndarray = np.empty((3, sum(map(len, tables))), dtype=_narrow(len(items)))
-    start = 0
-    for table in tables:
-        for block in ids.blocks(len(table)):
-            rows = table[block]
-            for target, column in zip(columns, order, strict=True):
-                target[start : start + len(rows)] = locate(rows[:, column])
-            start += len(rows)
-    return columns, items
-
-
-def skip_reasons(skipped: dict[str, int]) -> str:
-    return ", ".join(f"{count:,} where {reason}" for reason, count in skipped.items())
-
-
-def _narrow(n_items: int) -> type:
-    return np.int16 if n_items < 2**15 else np.int32
-
-
-def _three_columns(X: Any) -> np.ndarray:
-    table = ids.as_array(X)
-    if table.ndim and not len(table):
-        raise InputError("There are no answers: the input has no rows.")
-    if table.ndim == 1 and table.dtype == object:
-        for row, cells in enumerate(table):
-            if isinstance(cells, list | tuple) and len(cells) != 3:
-                raise InputError(f"Row {row} (counting from 0) has {len(cells)} columns; an answer needs 3.")
-    if table.ndim != 2:
-        raise InputError(f"The answers must be a table of shape (m, 3); got shape {table.shape}.")
-    if table.shape[1] != 3:
-        wide = table.shape[1] > 3 and hasattr(X, "columns")
-        advice = " tricc.read_triplets picks the columns of a wider DataFrame." if wide else ""
-        raise InputError(f"Row 0 (counting from 0) has {table.shape[1]} columns; an answer needs 3.{advice}")
-    return table
-
-
-def _meaning(X: Any, kind: str | None) -> tuple[str, Sequence[int]]:
-    """The kind and the order of the three columns. A DataFrame's names are believed, never overruled."""
-    header = [str(name) for name in getattr(X, "columns", ())]
-    match, shown = layouts.recognise(header), ", ".join(header)
-    if match is not None and match.layout.kind is not None and match.layout.answer is None:
-        if kind not in (None, match.layout.kind):
-            raise InputError(
-                f"The columns {shown} hold {match.layout.kind} answers, but {kind} answers are expected. "
-                "To read them in that way all the same, pass their values: X.to_numpy()."
-            )
-        return match.layout.kind, match.items
-    if match is not None:
-        raise InputError(f"The columns {shown} are a {match.layout.name} layout; use tricc.read_triplets(X).")
-    if not layouts.may_be_bare(header, kind):
-        raise InputError(
-            f"The columns {shown} do not say which item was chosen. Name them (a, b, odd), "
-            "(anchor, near, far) or (central, b, c), or pass their values in such an order: X.to_numpy()."
-        )
-    return kind or ODD_ONE_OUT, (0, 1, 2)
-
-
-def _per_row(values: Any, name: str, length: int) -> np.ndarray:
-    array = ids.as_array(values)
-    if array.shape != (length,):
-        raise InputError(f"{name} must have one entry per row, shape ({length},); got shape {array.shape}.")
-    return array
-
-
-def _checked_weights(weights: np.ndarray) -> np.ndarray:
-    weights = ids.checked_ids(weights, "weight")
-    if isinstance(weights[0], str):
-        raise InputError(f"Row 0 (counting from 0): the weight {weights[0]!r} is text, not a whole number.")
-    if weights.min() < 0:
-        row = int((weights < 0).argmax())
-        raise InputError(f"Row {row} (counting from 0): the weight {weights[row]} is negative.")
-    return check_total(weights).astype(np.int64)
-
-
-def check_total(weights: np.ndarray) -> np.ndarray:
-    if int(weights.max(initial=0)) > MAX_ANSWERS or weights.sum(dtype=np.float64) > MAX_ANSWERS:
-        raise InputError(
-            f"The weights add up to more than {MAX_ANSWERS:,}, the most that is counted exactly."
-        )
-    return weights
-
-
-def _skip(usable: np.ndarray, weights: np.ndarray | None) -> dict[str, int]:
-    """Clear the rows of weight 0 in ``usable`` too, and count all rows left out, by reason."""
-    distinct = int(np.count_nonzero(usable))
-    if weights is not None:
-        usable &= weights > 0
-    counts = {REPEATED: len(usable) - distinct, WEIGHTLESS: distinct - int(np.count_nonzero(usable))}
-    return {reason: count for reason, count in counts.items() if count}
-
-
-def _keep(columns: np.ndarray, usable: np.ndarray, items: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Drop the unusable rows in place, and the items that only they mention."""
-    flat, end = columns.reshape(-1), 0
-    for column in columns:
-        for block in ids.blocks(len(usable)):
-            values = column[block][usable[block]]
-            flat[end : end + len(values)] = values
-            end += len(values)
-    kept = flat[:end]
-    mentioned, locate = ids.number(kept)
-    if len(mentioned) < len(items):
-        for block in ids.blocks(end):
-            kept[block] = locate(kept[block])
-    return kept.reshape(3, end // 3), items[mentioned]
-
-
-def _declared(items: Any) -> np.ndarray:
-    listed = ids.as_array(items)
-    if listed.ndim != 1 or not len(listed):
-        raise InputError(f"items must be a list of ids or names; got shape {listed.shape}.")
-    return ids.number(ids.checked_ids(listed, "declared item"))[0]

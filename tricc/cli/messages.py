@@ -32,7 +32,7 @@ def say_input(
     answers: "Triplets", n_answers: int | None = None, skipped: dict[str, int] | None = None
 ) -> None:
     """Say how the input was read. A distributed run gives its totals over all ranks."""
-    from tricc.triplets import skip_reasons
+    from tricc.io.checked import skip_reasons
 
     skipped = answers.skipped if skipped is None else skipped
     facts = [

@@ -98,6 +98,6 @@ def check_standard_input(inputs: list[str | None]) -> None:
 
 def read_input(args: argparse.Namespace, part: tuple[int, int] | None = None) -> "Triplets":
     """Read the answers that the options of ``add_input_options`` describe."""
-    from tricc.io import read_triplets
+    from tricc.reading import read_triplets
 
     return read_triplets(args.files, part=part, **{name: getattr(args, name) for name in _READING})

@@ -100,8 +100,8 @@ def _simulate(args: argparse.Namespace) -> "tuple[Triplets, np.ndarray | None, l
 
     from tricc import simulate
     from tricc.io import limits
+    from tricc.io.checked import MAX_ANSWERS
     from tricc.io.item_tables import read_matrix
-    from tricc.triplets import MAX_ANSWERS
 
     def asked(n: int) -> dict[str, Any]:
         count = (args.answers or _ANSWERS_PER_ITEM * n) if args.fraction is None else None

@@ -9,14 +9,15 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from tricc.io.item_tables import read_item_table
-    from tricc.io.read import read_triplets
+
+    read_triplets: Any  # released under this name too; its home is ``tricc.reading``
 
 __all__ = ["read_item_table", "read_triplets"]
 
-_HOMES = {"read_item_table": "item_tables", "read_triplets": "read"}
+_HOMES = {"read_item_table": "io.item_tables", "read_triplets": "reading"}
 
 
 def __getattr__(name: str) -> Any:
     if name in _HOMES:
-        return getattr(import_module(f"tricc.io.{_HOMES[name]}"), name)
+        return getattr(import_module(f"tricc.{_HOMES[name]}"), name)
     raise AttributeError(f"module 'tricc.io' has no attribute {name!r}")

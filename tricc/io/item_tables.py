@@ -7,8 +7,8 @@ import numpy as np
 from tricc.errors import InputError
 from tricc.io.columns import layouts
 from tricc.io.output import original_cell
-from tricc.io.tables.arrays import ArrayTable
 from tricc.io.tables.formats import open_tables
+from tricc.io.tables.npy import ArrayTable
 from tricc.io.tables.table import Table, as_number, clean, quoted
 
 LABELS = ("cluster", "label", "group", "class", "category", "truth")

@@ -1,15 +1,15 @@
-"""From planned tables to ``Triplets``, with an account of every row that is left out."""
+"""From planned tables to checked answers, with an account of every row that is left out."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import torch
 
 from tricc.errors import InputError
+from tricc.io.checked import MAX_ANSWERS, REPEATED, WEIGHTLESS, Checked, check_total, narrow_columns
 from tricc.io.columns import coded_cells as fates
-from tricc.io.columns.choices import apply_answers
+from tricc.io.columns.answer_column import apply_answers
 from tricc.io.columns.coded_cells import EMPTY, Batch, Vocabulary, load, look_up, names_of
 from tricc.io.columns.item_identity import identify
 from tricc.io.columns.roles import Plan
@@ -17,7 +17,6 @@ from tricc.io.questions.list_cells import expand_lists
 from tricc.io.tables.table import Table, as_whole, quoted
 from tricc.support import ids
 from tricc.support.names import ANCHOR, ODD_ONE_OUT
-from tricc.triplets import MAX_ANSWERS, REPEATED, WEIGHTLESS, Triplets, check_total, narrow_columns
 
 _REASONS = {
     fates.REJECTED: "the assignment was rejected",
@@ -33,7 +32,7 @@ _REASONS = {
 class Outcome:
     """The answers, and the place and the fault of the first row that was skipped."""
 
-    answers: Triplets
+    answers: Checked
     first_skipped: str | None
 
 
@@ -59,9 +58,7 @@ def assemble(entries: Sequence[tuple[Table, Plan]], answer_format: str | None, e
         batch.drop((a == b) | (a == c) | (b == c), fates.REPEAT)
         weights.append(_weights(batch, vocabulary))
 
-    answers, _ = Triplets._of(
-        *_columns(batches, items, len(vocabulary.texts)), kind, _all_weights(batches, weights)
-    )
+    answers = Checked(*_columns(batches, items, len(vocabulary.texts)), kind, _all_weights(batches, weights))
     _add_workers(answers, batches, vocabulary)
     counts = np.bincount(_joined([b.fate[b.fate > 0] for b in batches]), minlength=max(_REASONS) + 1)
     answers.skipped = {reason: int(counts[fate]) for fate, reason in _REASONS.items() if counts[fate]}
@@ -153,7 +150,7 @@ def _all_weights(batches: Sequence[Batch], weights: Sequence[np.ndarray | None])
     return check_total(_joined([batch.kept(found) for batch, found in zip(batches, filled, strict=True)]))
 
 
-def _add_workers(answers: Triplets, batches: Sequence[Batch], vocabulary: Vocabulary) -> None:
+def _add_workers(answers: Checked, batches: Sequence[Batch], vocabulary: Vocabulary) -> None:
     """Of several files, each stands for one worker wherever it names none."""
     several = sum(len(batch.tables) for batch in batches) > 1
     if not several and batches[0].workers is None:
@@ -172,7 +169,7 @@ def _add_workers(answers: Triplets, batches: Sequence[Batch], vocabulary: Vocabu
     answers.worker_ids, places = _in_order(
         texts if None in numbers.values() else numbers, len(vocabulary.texts)
     )
-    answers.workers = torch.from_numpy(places[codes].astype(np.int64))
+    answers.workers = places[codes].astype(np.int64)
 
 
 def _first_fault(batch: Batch, texts: list[str]) -> str | None:

@@ -61,30 +61,50 @@ _THREES = [  # three options, and the fourth that must not be there
     ("1", "2", "3", "0|4"),
     ("first", "second", "third", "fourth"),
 ]
-_LETTERS = [("i", "j", "k"), ("x", "y", "z")]  # tried last, as they may be coordinates
+_LETTERS = [("i", "j", "k"), ("x", "y", "z")]
 _CHOICE, _PLAIN = "items and choice", "plain header"
 
-#: The first entry that fits is taken.
-LAYOUTS = (
+_TOOLS = (
     Layout("NEXT", ANCHOR, ("center", "left", "right"), "answer|winner", ITEM, unless=_ODD),
     Layout("Salmon", ANCHOR, ("head", "left", "right"), "winner", ITEM),
     Layout("Mechanical Turk", ANCHOR, ("reference", "a", "b"), "answerchoice", unless="c"),
     Layout("PsychoJS", None, ("stim1", "stim2", "stim3"), "response", FROM_1, unless=f"stim[04]|{_ODD}"),
     Layout("THINGS", None, ("image1", "image2", "image3"), "choice", FROM_1, unless=f"image[04]|{_ODD}"),
+)
+_NAMED_QUESTION = (
     *(Layout(_CHOICE, ODD_ONE_OUT, (a, b, c), _ODD, unless=d) for a, b, c, d in _THREES),
     *(Layout(_CHOICE, MOST_CENTRAL, (a, b, c), _CENTRAL, unless=d) for a, b, c, d in _THREES),
     *(Layout(_PLAIN, ODD_ONE_OUT, (a, b, _ODD), unless=c) for a, b, c in _TWOS),
     *(Layout(_PLAIN, MOST_CENTRAL, (_CENTRAL, a, b), unless=c) for a, b, c in _TWOS),
+)
+_ANCHORED = (
     *(Layout(_CHOICE, ANCHOR, (_ANCHOR, a, b), f"{_ANSWER}|{_NEAR}", unless=c) for a, b, c in _TWOS),
     Layout(_PLAIN, ANCHOR, (_ANCHOR, _NEAR, _FAR)),
+)
+_ANY_QUESTION = (
     *(Layout(_CHOICE, None, (a, b, c), _ANSWER, unless=d) for a, b, c, d in _THREES),
     Layout("jsPsych", None, ("stimulus", "choices"), "response|buttonpressed", FROM_0),
     Layout("jsPsych", None, ("stimuli|choices|triplet",), f"{_ANSWER}|buttonpressed"),
     Layout(_CHOICE, ANCHOR, ("stimulus|stim", "left", "right"), _ANSWER),
+)
+_BY_LETTERS = (
     *(Layout(_CHOICE, ODD_ONE_OUT, letters, _ODD) for letters in _LETTERS),
     *(Layout(_CHOICE, None, letters, _ANSWER) for letters in _LETTERS),
+)
+_LOOSE = (
     Layout(_PLAIN, ODD_ONE_OUT, (_ANY, _ANY, _ODD)),
     Layout(_PLAIN, MOST_CENTRAL, (_CENTRAL, _ANY, _ANY)),
+)
+
+#: The first layout that fits is taken, so the groups go from the names that say most to those that say least.
+#: Within a group, a layout stands before any whose columns are a part of its own.
+LAYOUTS = (
+    *_TOOLS,  # a tool's exact names also say how its answers are coded
+    *_NAMED_QUESTION,  # "odd" or "central" says what was asked
+    *_ANCHORED,  # "target" or "sample" may mean something else
+    *_ANY_QUESTION,  # "response" says nothing of the question
+    *_BY_LETTERS,  # x, y and z may be coordinates
+    *_LOOSE,  # a single known name
 )
 
 #: Columns that mean the same in every layout. Of several names, the earliest here wins.

@@ -11,25 +11,25 @@ from collections.abc import Sequence
 import numpy as np
 
 from tricc.errors import TriccWarning
+from tricc.io.checked import Checked
 from tricc.support.names import ANCHOR, MOST_CENTRAL
-from tricc.triplets import Triplets, rows_of
 
 _ROWS, _PAIRS, _ITEMS = 1 << 19, 1 << 16, 300  # the most rows, pairs and items in a sample
 _SURE = 5  # standard errors
 
 
-def warn_of_order(name: str, answers: Triplets, columns: Sequence[int]) -> None:
+def warn_of_order(name: str, answers: Checked, columns: Sequence[int]) -> None:
     """``columns`` are the file's columns, from 0, in the order in which they were read."""
-    if answers.n_items < 5 or len(answers) < 30:
+    if len(answers.items) < 5 or len(answers) < 30:
         return
-    sample = rows_of(answers).columns.numpy()[:, :: -(-len(answers) // _ROWS)].astype(np.int32, order="C")
-    if (apart := _column_apart(sample, answers.n_items)) is not None:
+    sample = answers.columns[:, :: -(-len(answers) // _ROWS)].astype(np.int32, order="C")
+    if (apart := _column_apart(sample, len(answers.items))) is not None:
         message = (
             f"{name}: column {columns[apart] + 1} shares no item with the other two. Does it hold items?"
         )
-        warnings.warn(f"{message} If not, see --columns and --answer.", TriccWarning, stacklevel=3)
+        warnings.warn(f"{message} If not, see --columns and --answer.", TriccWarning, stacklevel=4)
         return
-    scores, noise = _contrasts(sample, answers.n_items)
+    scores, noise = _contrasts(sample, len(answers.items))
     role, assumed = {ANCHOR: ("anchor", 0), MOST_CENTRAL: ("central one", 0)}.get(
         answers.kind, ("odd one", 2)
     )
@@ -48,7 +48,7 @@ def warn_of_order(name: str, answers: Triplets, columns: Sequence[int]) -> None:
         f"{name}: column {columns[best] + 1} looks like the {role}, but column {columns[assumed] + 1} was "
         f"read as that. If so, pass --columns {better}.{central}",
         TriccWarning,
-        stacklevel=3,
+        stacklevel=4,
     )
 
 

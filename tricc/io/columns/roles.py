@@ -6,27 +6,14 @@ from dataclasses import dataclass, replace
 
 from tricc.errors import InputError, TriccWarning
 from tricc.io.columns import layouts
+from tricc.io.options import Column, Options
 from tricc.io.tables.header import Frame, find_frame
 from tricc.io.tables.table import Table, clean, quoted
-
-Column = str | int
 
 _HOW = (
     "Name the three item columns with --columns, the column with the choice (if there is one) with --answer, "
     "and who answered with --worker, as in --columns 1,2,3 --answer 4 --worker 5."
 )
-
-
-@dataclass(frozen=True)
-class Options:
-    """The arguments of ``read_triplets`` that concern one table."""
-
-    kind: str | None = None
-    columns: Sequence[Column] | None = None
-    answer: Column | None = None
-    worker: Column | None = None
-    weight: Column | None = None
-    header: bool | None = None
 
 
 @dataclass(frozen=True)

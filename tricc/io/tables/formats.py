@@ -5,11 +5,11 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from tricc.errors import InputError
-from tricc.io.tables import arrays, records
+from tricc.io.tables import npy, records
 from tricc.io.tables.encoding import to_utf8
-from tricc.io.tables.sources import NPY, Unpacker
 from tricc.io.tables.table import Table
 from tricc.io.tables.text import TextTable
+from tricc.io.tables.unpacking import NPY, Unpacker
 
 
 def open_tables(
@@ -32,7 +32,7 @@ def open_tables(
             elif sheet is not None:
                 raise InputError(f"--sheet was given, but {source.name} is no workbook.")
             elif source.mapped or source.content.startswith(NPY):
-                yield arrays.from_npy(source)
+                yield npy.from_npy(source)
             else:
                 text, found = to_utf8(source.name, source.content, encoding)
                 notes = [f"encoding {found}"] if found else []

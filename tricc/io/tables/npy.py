@@ -10,10 +10,8 @@ import numpy as np
 from tricc.errors import InputError
 from tricc.io import limits
 from tricc.io.tables import records
-from tricc.io.tables.sources import Source
 from tricc.io.tables.table import Cells, Table
-from tricc.support import ids
-from tricc.triplets import Triplets, narrow_columns
+from tricc.io.tables.unpacking import Source
 
 
 class ArrayTable(Table):
@@ -92,30 +90,3 @@ def _load(source: Source) -> np.ndarray:
         raise
     except Exception as error:  # the header is Python source, and NumPy passes on its parser's errors
         raise InputError(f"{source.name} is damaged or cut short ({error}).") from None
-
-
-def read_arrays(
-    tables: Sequence[ArrayTable], columns: Sequence[int], kind: str, part: tuple[int, int]
-) -> tuple[Triplets, str | None]:
-    """Take one rank's share of tables of numbers of one dtype. Also return where the first skipped row is."""
-    rank, size = part
-    shares = [slice(len(t.values) * rank // size, len(t.values) * (rank + 1) // size) for t in tables]
-    parts = [table.values[share] for table, share in zip(tables, shares, strict=True)]
-    for table, share, values in zip(tables, shares, parts, strict=True):
-        fits = True
-        try:
-            for used in [values] if values.shape[1] == 3 else [values[:, column] for column in columns]:
-                fits = fits and ids.checked_ids(used, "id", share.start).dtype == used.dtype
-        except InputError as error:
-            raise InputError(f"{table.name}, r{str(error)[1:]}") from None
-        if not fits:
-            raise InputError(
-                f"{table.name} has ids too large for {values.dtype}. Save them as integers or text."
-            )
-    answers, first = Triplets._of(*narrow_columns(parts, columns), kind)
-    limits.check_items(tables[0].name, answers.n_items)
-    for table, share, values in zip(tables, shares, parts, strict=True):
-        if 0 <= first < len(values):
-            return answers, table.place(share.start + first)
-        first -= len(values)
-    return answers, None
