@@ -34,18 +34,12 @@ class Given(TripletClusterer):
         return torch.as_tensor(np.asarray(self.labels)[problem.mentioned])
 
 
-def with_clickers(answers, n_workers=30, clickers=5, seed=0):
-    """Share the answers among workers, of whom the first ``clickers`` click at random."""
-    rows, workers = answers.rows.numpy(), np.arange(len(answers)) % n_workers
-    shown = np.s_[workers < clickers, int(answers.kind == "anchor") :]
-    rows[shown] = np.random.default_rng([seed, 1]).permuted(rows[shown], axis=1)
-    return tricc.Triplets(rows, kind=answers.kind, workers=workers, items=answers.items)
-
-
 def planted(n=30, k=3, m=3000, *, n_workers=30, clickers=5, seed=0, noise=0.1, kind="odd-one-out"):
     """Answers with workers, and a model that holds the true clusters."""
-    answers, truth = tricc.simulate.planted(n, k, n_answers=m, noise=noise, kind=kind, random_state=seed)
-    answers = with_clickers(answers, n_workers, clickers, seed)
+    crowd = {"n_workers": n_workers, "n_clickers": clickers}
+    answers, truth = tricc.simulate.planted(
+        n, k, n_answers=m, noise=noise, kind=kind, random_state=seed, **crowd
+    )
     return answers, Given(truth).fit(answers)
 
 

@@ -141,6 +141,10 @@ def test_names_and_images_reach_the_report(run, monkeypatch):
         ("cluster answers.csv -o same --report ./same", "Two outputs"),
         ("cluster - -", "only once"),
         ("simulate -n 2", "at least 3"),
+        ("simulate --clickers 2", "--workers"),
+        ("simulate --workers 2 -o rows.npy", "needs a CSV file"),
+        ("simulate --workers 2 --views 1,x", "whole number"),
+        ("simulate --points answers.csv --workers 2 --views 2", "for simulated points"),
         ("simulate -b 2", "noise must be between 0 and 1"),
         ("simulate -a 0.1 -m 5", "not allowed with"),
         ("simulate planted --spread 1", "for the geometric generator"),
@@ -260,6 +264,19 @@ def test_simulated_file_is_that_of_the_library(run, kind):
     assert read_item_table("truth.csv") == {str(item): str(label) for item, label in enumerate(labels)}
     run(*options, "-o", "rows.npy")
     assert np.load("rows.npy").tolist() == rows_of(expected)
+
+
+@pytest.mark.parametrize("generator", ["planted", "geometric --spread 0"])
+def test_simulated_workers_are_named_and_each_view_has_its_truth(run, generator):
+    flags = f"{generator} -n 12 -k 2 -m 900 --workers 6 --clickers 1 --views 3,2 --truth truth.csv"
+    out, err = run("simulate", *flags.split())
+    assert "Clickers: worker 0.\nView 0: workers 1 to 3.\nView 1: workers 4 to 5." in err
+    answers, truth = tricc.read_triplets(io.StringIO(out)), table(Path("truth.csv").read_text())
+    for column, followers in {"cluster": {1, 2, 3}, "cluster_view1": {4, 5}}.items():
+        a, b, odd = np.array([row[column] for row in truth])[answers.rows.numpy()].T
+        assert (
+            set(range(6)) - set(answers.workers[(a != b) & ((a == odd) | (b == odd))].tolist()) == followers
+        )
 
 
 def test_simulated_clouds_are_found_again(run):

@@ -4,7 +4,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import torch
-from report_studies import Given, planted, with_clickers
+from report_studies import Given, planted
 from sklearn.datasets import make_blobs
 from sklearn.exceptions import NotFittedError
 
@@ -173,9 +173,9 @@ def test_five_random_clickers_among_thirty_are_the_five_marked(kind, noise):
     seed = KINDS.index(kind) * 100 + round(noise * 100)
     assert marked(*planted(60, 4, 12_000, kind=kind, noise=noise, seed=seed)) == FIRST_FIVE
     points, truth = make_blobs(60, 5, centers=6, random_state=seed)
-    honest = tricc.simulate.geometric(points, n_answers=9000, noise=noise, kind=kind, random_state=seed)
+    asked = {"n_answers": 9000, "noise": noise, "kind": kind, "random_state": seed}
     for clickers in (5, 0):
-        answers = with_clickers(honest, clickers=clickers, seed=seed)
+        answers = tricc.simulate.geometric(points, n_workers=30, n_clickers=clickers, **asked)
         assert marked(answers, Given(truth).fit(answers)) == FIRST_FIVE[:clickers]
 
 

@@ -6,7 +6,7 @@ from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any
 
 from tricc.cli.messages import say
-from tricc.cli.options import add_seed, at_least_1
+from tricc.cli.options import add_seed, at_least_0, at_least_1
 from tricc.errors import InputError
 from tricc.io.columns.layouts import HEADERS
 from tricc.io.output import check_outputs, whole_bytes, whole_file, write_csv
@@ -47,6 +47,17 @@ def add_parser(subparsers: Any) -> None:
     add_seed(parser)
     parser.add_argument("-o", "--output", metavar="OUT", help="a CSV or .npy file; default: standard output")
     parser.add_argument("--truth", metavar="OUT", help="also write the true clusters, as item,cluster")
+    group = parser.add_argument_group("workers")
+    group.add_argument("--workers", type=at_least_1, metavar="W", help="share the answers among W workers")
+    group.add_argument(
+        "--clickers", type=at_least_0, default=0, metavar="C", help="the first C workers click at random"
+    )
+    group.add_argument(
+        "--views",
+        type=_views,
+        metavar="V",
+        help="the others fall into V runs that each see other clusters; or the runs' lengths, as in 20,10",
+    )
     group = parser.add_argument_group("geometric")
     own = group.add_mutually_exclusive_group()
     own.add_argument("--points", metavar="FILE", help="a table with one point a row; names may come first")
@@ -63,6 +74,10 @@ def add_parser(subparsers: Any) -> None:
     parser.set_defaults(run=run)
 
 
+def _views(text: str) -> int | list[int]:
+    return [at_least_1(size) for size in text.split(",")] if "," in text else at_least_1(text)
+
+
 def run(args: argparse.Namespace) -> None:
     check_outputs(["-" if args.output is None else args.output, args.truth], [args.points, args.distances])
     _check_options(args)
@@ -72,11 +87,26 @@ def run(args: argparse.Namespace) -> None:
         answers, labels, names = _simulate(args)
         with ExitStack() as files:  # the truth appears only once the answers are whole
             if labels is not None and args.truth is not None:
-                write_csv(files.enter_context(whole_file(args.truth)), ("item", "cluster"), enumerate(labels))
+                header = ["item", "cluster", *(f"cluster_view{view}" for view in range(1, len(labels)))]
+                rows = zip(range(answers.n_items), *labels, strict=True)
+                write_csv(files.enter_context(whole_file(args.truth)), header, rows)
             _write_answers(args.output, answers, names)
     truth = "" if labels is None else f" in {counted(int(labels.max()) + 1, 'cluster')}"
     items = counted(answers.n_items, "item")
     say(f"Simulated {counted(len(answers), f'{answers.kind} answer')} on {items}{truth}.")
+    if args.clickers or args.views is not None:
+        _say_workers(args)
+
+
+def _say_workers(args: argparse.Namespace) -> None:
+    from tricc.simulate import crowd_of
+
+    crowd = crowd_of(args.workers, args.clickers, args.views)
+    assert crowd is not None
+    for view in range(crowd[0], crowd[-1] + 1):
+        first, last = (crowd == view).nonzero()[0][[0, -1]]
+        who = f"worker {first}" if first == last else f"workers {first} to {last}"
+        say(f"{'Clickers' if view < 0 else f'View {view}'}: {who}.")
 
 
 def _check_options(args: argparse.Namespace) -> None:
@@ -88,14 +118,23 @@ def _check_options(args: argparse.Namespace) -> None:
     if args.generator == "planted":
         refuse(("points", "distances", "dimensions", "spread"), "is for the geometric generator")
     if args.points is not None or args.distances is not None:
-        refuse(("items", "n_clusters", "dimensions", "spread"), "is for simulated points, not for your own")
+        refuse(
+            ("items", "n_clusters", "dimensions", "spread", "views"),
+            "is for simulated points, not for your own",
+        )
         refuse(("truth",), "needs simulated points: the clusters of your own are unknown")
+    if _is_npy(args.output):
+        refuse(("workers",), "needs a CSV file: a .npy file has no column for them")
     if args.spread is not None and not 0 <= args.spread < math.inf:
         raise InputError(f"--spread must be 0 or more; got {args.spread}.")
 
 
+def _is_npy(path: str | None) -> bool:
+    return path is not None and path.lower().endswith(".npy")
+
+
 def _simulate(args: argparse.Namespace) -> "tuple[Triplets, np.ndarray | None, list[str] | None]":
-    """The answers, the true labels if there are any, and the items' names if they have any."""
+    """The answers, the true labels (views, n) if there are any, and the items' names if they have any."""
     import numpy as np
 
     from tricc import simulate
@@ -108,7 +147,8 @@ def _simulate(args: argparse.Namespace) -> "tuple[Triplets, np.ndarray | None, l
         if count is not None and count > MAX_ANSWERS:
             raise InputError(f"--answers must be at most {MAX_ANSWERS:,}; got {count:,}.")
         common = {"noise": args.noise, "kind": args.kind, "random_state": args.seed}
-        return {"n_answers": count, "fraction": args.fraction, **common}
+        crowd = {"n_workers": args.workers, "n_clickers": args.clickers, "views": args.views}
+        return {"n_answers": count, "fraction": args.fraction, **common, **crowd}
 
     if args.points is not None or args.distances is not None:
         table, names = read_matrix(args.distances if args.points is None else args.points)
@@ -118,12 +158,14 @@ def _simulate(args: argparse.Namespace) -> "tuple[Triplets, np.ndarray | None, l
     if not max(k, 3) <= n <= limits.ITEMS:
         raise InputError(f"--items must be at least 3 and -k ({k}), and at most {limits.ITEMS:,}; got {n:,}.")
     if args.generator != "geometric" and args.dimensions is None and args.spread is None:
-        return *simulate.planted(n, k, **asked(n)), None
+        answers, truth = simulate.planted(n, k, **asked(n))
+        return answers, np.atleast_2d(truth), None
+    n_views = simulate.count_views(simulate.crowd_of(args.workers, args.clickers, args.views))
     rng = np.random.default_rng([args.seed, 1])  # a stream apart from that of the questions
-    labels = rng.permutation(np.arange(n) % k)
+    labels = np.stack([rng.permutation(np.arange(n) % k) for _ in range(n_views)])
     centres = rng.normal(size=(k, args.dimensions or _DIMENSIONS))
-    points = rng.normal(centres[labels], _SPREAD if args.spread is None else args.spread)
-    return simulate.geometric(points, **asked(n)), labels, None
+    clouds = rng.normal(centres[labels], _SPREAD if args.spread is None else args.spread)
+    return simulate.geometric(clouds[0] if args.views is None else clouds, **asked(n)), labels, None
 
 
 def _write_answers(path: str | None, answers: "Triplets", names: list[str] | None) -> None:
@@ -133,13 +175,18 @@ def _write_answers(path: str | None, answers: "Triplets", names: list[str] | Non
     from tricc.triplets import rows_of
 
     rows = rows_of(answers).columns.numpy().T
-    if path is not None and path.lower().endswith(".npy"):
+    if _is_npy(path):
         with whole_bytes(path) as raw:
             np.save(raw, np.ascontiguousarray(rows) if names is None else np.array(names)[rows])
         if answers.kind != ODD_ONE_OUT:
             say(f"A .npy file has no header: read it with --kind {answers.kind}.")
         return
+    header = list(HEADERS[answers.kind])
+    table = rows if names is None else np.array(names, dtype=object)[rows]
+    if answers.workers is not None:
+        header, table = [*header, "worker"], np.column_stack([table, answers.workers.numpy()])
+    line = ",".join(["%d"] * len(header)) + "\n"
     with whole_file(path) as file:
-        write_csv(file, HEADERS[answers.kind], () if names is None else np.array(names, dtype=object)[rows])
-        for block in ids.blocks(len(rows)) if names is None else ():
-            file.write("%d,%d,%d\n" * len(rows[block]) % tuple(rows[block].ravel().tolist()))
+        write_csv(file, header, () if names is None else table)
+        for block in ids.blocks(len(table)) if names is None else ():
+            file.write(line * len(table[block]) % tuple(table[block].ravel().tolist()))
