@@ -13,7 +13,7 @@ from tricc.errors import InputError, check_choice
 from tricc.io.checked import Checked, check_total, narrow
 from tricc.io.from_memory import check_rows, declared
 from tricc.support import ids, ranks
-from tricc.support.devices import Device, resolve_device
+from tricc.support.devices import Device, device_for
 from tricc.support.names import KINDS
 
 _PER_ROW = ("weights", "workers", "_questions")
@@ -120,7 +120,9 @@ class Triplets:
     def __getitem__(self, index: Any) -> Self:
         """Select rows by a slice, a mask or positions. The list of items stays whole."""
         if not isinstance(index, slice):
-            index = torch.as_tensor(index).reshape(-1)
+            index = torch.as_tensor(
+                index, device=index.device if isinstance(index, Tensor) else "cpu"
+            ).ravel()
             if len(index) and index.is_floating_point():
                 raise InputError("Rows are selected by a slice, a mask or whole numbers; got floats.")
             index = (index if index.dtype == torch.bool else index.long()).to(self.device)
@@ -137,7 +139,7 @@ class Triplets:
         return moved
 
     def _move(self, device: Device) -> None:
-        target = resolve_device(device, self.device)
+        target = device_for(device, self.device, len(self))
         self._columns = self._columns.to(target)
         self._map_rows(lambda values: values.to(target))
 

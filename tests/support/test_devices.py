@@ -1,5 +1,7 @@
 """The same labels on any device and thread count. The accelerator tests run on CUDA where there is one."""
 
+from functools import partial
+
 import numpy as np
 import pretend
 import pytest
@@ -63,6 +65,7 @@ def test_the_rarer_paths_do_too(accelerator, n_items, options):
 def from_a_tensor(device):
     answers = tricc.Triplets(study().rows[:150].to(device))
     graph = tricc.ConstraintGraph(answers, device=device)
+    assert tricc.cluster(answers, method="ls-eq").device_ == str(answers.device)
     assert answers.device.type == graph.consistent.device.type == torch.device(device).type
     return graph.cover.tolist(), graph.edges().tolist(), tricc.cost(answers, np.arange(24) % 3)
 
@@ -74,7 +77,12 @@ def test_answers_stay_on_their_device(accelerator):
 
 def refusals(device):
     here, messages = torch.ones(2, 2, dtype=torch.int64).to(device), []
-    for misuse in (lambda: here + torch.ones(2), lambda: here @ here, here.numpy):
+    for misuse in (
+        lambda: here + torch.ones(2),
+        lambda: here @ here,
+        lambda: (here / 2).cumsum(0),
+        here.numpy,
+    ):
         try:
             misuse()
         except (RuntimeError, TypeError) as error:
@@ -83,8 +91,34 @@ def refusals(device):
 
 
 def test_the_pretend_accelerator_is_strict():
-    mixed, matmul, _ = pretend.run(refusals)
-    assert "one device" in mixed and "integer matmul" in matmul
+    mixed, matmul, cumsum, _ = pretend.run(refusals)
+    assert "one device" in mixed and "integer matmul" in matmul and "deterministic" in cumsum
+
+
+def waits_of_single_calls(device):
+    host = torch.eye(2, dtype=torch.float64)
+    square, found = host.to(device), {}
+    calls = {
+        "upload": lambda: host.to(device),
+        "copy": lambda: square.copy_(host),
+        "host index": lambda: square[torch.arange(1)],
+        "download": square.cpu,
+        "mask": lambda: square[square > 0],
+        **{name: partial(getattr(torch.linalg, name), square) for name in ("eigh", "svd", "inv", "cholesky")},
+        "product": lambda: square @ square,
+        "cast": square.float,
+        "inv_ex": lambda: torch.linalg.inv_ex(square),
+    }
+    for name, call in calls.items():
+        with pretend.counting() as counts:
+            call()
+        found[name] = counts["waits"]
+    return found
+
+
+def test_the_pretend_accelerator_counts_every_kind_of_wait():
+    waits = pretend.run(waits_of_single_calls)
+    assert waits == {name: int(name not in ("product", "cast", "inv_ex")) for name in waits}
 
 
 def one_sweep(device, n_items, n_answers, n_labels):

@@ -49,11 +49,52 @@ def test_a_cover_that_cannot_fit_is_refused_before_it_starts(method, monkeypatch
     assert not output and "1,024 rows needs about 8.0 GiB of memory, and 1.0 GiB is free" in errors
 
 
-def test_a_containers_limit_counts(monkeypatch, tmp_path):
-    limit, statistics = tmp_path / "memory.max", tmp_path / "memory.stat"
-    monkeypatch.setattr(memory, "_CONTAINERS", [(str(limit), str(statistics), "anon")])
-    limit.write_text("5000\n")
-    statistics.write_text("anon_thp 7\nanon 1200\nfile 3000\n")
-    assert memory.available(CPU) == 3800
-    limit.write_text("max\n")
-    assert memory.available(CPU) != 3800
+VERSIONS = {
+    2: ("0::{}", "cgroup2 cgroup2 rw", "memory.max", "anon_thp 7\nanon {}\nfile 3000\n", "max"),
+    1: (
+        "5:cpu,cpuacct:/other\n4:memory:{}\n0::/",
+        "cgroup cgroup rw,memory",
+        "memory.limit_in_bytes",
+        "rss 1\ntotal_rss {}\n",
+        2**63 - 4096,
+    ),
+}
+
+
+@pytest.mark.parametrize("version", VERSIONS)
+@pytest.mark.parametrize(
+    ("root", "own", "limits", "free"),
+    [
+        ("/", "/", {"": 5000}, 3800),
+        ("/docker/1f", "/docker/1f", {"": 5000}, 3800),
+        ("/docker/1f", "/elsewhere", {"": 5000}, 3800),
+        (
+            "/",
+            "/slurm/job_7/step_0",
+            {"slurm/job_7": 5000, "slurm/job_7/step_0": None, "slurm/job_8": 9},
+            3800,
+        ),
+        ("/", "/slurm/job_7/step_0", {"slurm/job_7": 5000, "slurm/job_7/step_0": 2000}, 800),
+        ("/", "/user", {"user": None}, 102_400),
+    ],
+)
+def test_the_tightest_limit_above_the_process_counts(version, root, own, limits, free, monkeypatch, tmp_path):
+    membership, mount, limit_file, statistics, unlimited = VERSIONS[version]
+    files = {
+        "meminfo": "MemTotal: 900 kB\nMemAvailable: 100 kB\n",
+        "self/cgroup": membership.format(own),
+        "self/mountinfo": f"1 0 8:1 / / rw - xfs a rw\n9 1 0:2 {root} {tmp_path}/tree rw shared:4 - {mount}",
+    }
+    for group, limit in limits.items():
+        files[f"tree/{group}/{limit_file}"] = str(limit or unlimited)
+        files[f"tree/{group}/memory.stat"] = statistics.format(1200)
+    for name, text in files.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text)
+    monkeypatch.setattr(memory, "_PROC", tmp_path)
+    assert memory.available(CPU) == free
+
+
+def test_a_system_without_proc_says_nothing(monkeypatch, tmp_path):
+    monkeypatch.setattr(memory, "_PROC", tmp_path)
+    assert memory.available(CPU) is None

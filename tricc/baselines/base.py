@@ -39,7 +39,7 @@ class EmbeddingClusterer(TripletClusterer):
         dimensions = check_whole("n_components", self.n_components, 1)
         points = self._embed(problem, dimensions, check_whole("max_iter", self.max_iter, 1))
         self.embedding_ = problem.spread(points, np.nan)
-        seed = int(torch.randint(2**31, (), generator=problem.generator))
+        seed = int(torch.randint(2**31, (), generator=problem.generator, device="cpu"))
         labels = cluster_points(
             points.cpu().numpy(), problem.groups.cpu().numpy(), problem.n_clusters, seed, problem.tick
         )

@@ -112,16 +112,16 @@ class CrowdModel:
     def __init__(self, labels: PairLabels, dimensions: int) -> None:
         self.labels, self.d = labels, dimensions
         device, size = labels.a.device, dimensions + 1
-        row, column = torch.triu_indices(size, size)
-        basis = torch.zeros(len(row), size, size, dtype=torch.float64)
-        basis[torch.arange(len(row)), row, column] = basis[torch.arange(len(row)), column, row] = 1
+        row, column = torch.triu_indices(size, size, device=device)
+        self.upper = row * size + column
+        upper = torch.eye(size * size, dtype=torch.float64, device=device)[self.upper].view(-1, size, size)
+        self.basis = torch.maximum(upper, upper.mT)
         free = (column < dimensions) | (row == dimensions)  # the entries of V that θ holds, τ last
-        self.upper = (row * size + column).to(device)
-        self.basis, self.free = basis.to(device), basis[free].to(device)
-        self.identity = ((row == column) & (row < dimensions))[free].double().to(device)
-        self.item_prior = torch.full((dimensions,), ITEM_VARIANCE, dtype=torch.float64).to(device)
-        self.worker_prior = torch.where(row[free] < dimensions, WEIGHT_VARIANCE, BIAS_VARIANCE)
-        self.worker_prior = self.worker_prior.double().to(device)
+        self.free = self.basis[free]
+        self.identity = ((row == column) & (row < dimensions))[free].double()
+        self.item_prior = upper.new_full((dimensions,), ITEM_VARIANCE)
+        self.worker_prior = torch.full_like(self.identity, WEIGHT_VARIANCE)
+        self.worker_prior[-1] = BIAS_VARIANCE
 
     def matrices(self, workers: Gaussians) -> Tensor:
         """E[V] = diag(E[W], E[τ]) -> (workers, d + 1, d + 1)"""

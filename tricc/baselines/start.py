@@ -51,7 +51,7 @@ def spectral_start(
             done.append(x / (group_mean(x.square()) + 1e-12).sqrt())
         return done[1:]
 
-    noise = torch.randn(dimensions, n, dtype=torch.float64, generator=generator).to(rows.device)
+    noise = torch.randn(dimensions, n, dtype=torch.float64, generator=generator, device="cpu").to(rows.device)
     vectors = orthonormal(noise)
     for _ in range(STEPS):
         products = [multiply(x) for x in vectors]

@@ -138,7 +138,7 @@ def fit_block(cells: Rows, kind: str, start: Block | None = None, steps: int = 6
     start = start or Block(kind, zero.view(k, k))
     appeal, velocity, drift = start.appeal, zero.view(k, k), zero[0]
     lapse, variance = zero.new_full((), start.lapse), zero.new_full((), start.spread**2)
-    eye = torch.eye(k, dtype=torch.float64).to(cells.device)
+    eye = torch.eye(k, dtype=torch.float64, device=cells.device)
     once = (1 + eye) / 2  # counts each unordered pair once in a sum over the square
 
     def by_pair(values: Tensor) -> Tensor:

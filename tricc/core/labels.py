@@ -6,7 +6,7 @@ from torch import Tensor
 
 def arange(n: int, like: Tensor) -> Tensor:
     """0 .. n − 1 on the device of ``like``."""
-    return torch.arange(n).to(like.device)
+    return torch.arange(n, device=like.device)
 
 
 def sizes(labels: Tensor, k: int) -> Tensor:

@@ -191,7 +191,7 @@ def number_keys(keys: Tensor) -> tuple[Tensor, Tensor]:
 def sort_with_order(keys: Tensor) -> tuple[Tensor, Tensor]:
     """A stable sort of keys that leave room for a position in 63 bits. (m,) -> (m,), (m,)"""
     bits = len(keys).bit_length()
-    packed = torch.arange(len(keys), out=keys.new_empty(len(keys), dtype=torch.int64))
+    packed = torch.arange(len(keys), device=keys.device)
     sort_(packed.add_(keys, alpha=1 << bits))
     return packed >> bits, packed.bitwise_and_((1 << bits) - 1)
 
@@ -201,9 +201,7 @@ def order_of(keys: Tensor) -> Tensor:
     bits = len(keys).bit_length()
     low, high = torch.aminmax(keys)
     narrow = int(torch.maximum(-low, high)) < 1 << max(31 - bits, 0) and bits < 31
-    packed = torch.arange(
-        len(keys), out=keys.new_empty(len(keys), dtype=torch.int32 if narrow else torch.int64)
-    )
+    packed = torch.arange(len(keys), dtype=torch.int32 if narrow else torch.int64, device=keys.device)
     return sort_(packed.add_(keys, alpha=1 << bits)).bitwise_and_((1 << bits) - 1)
 
 

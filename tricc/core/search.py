@@ -130,7 +130,8 @@ class _Walk:
     ) -> None:
         """Move a random share of the items that gain, halved until the exact value rises. (n,), (n,)"""
         labels, touched = self.labels, self.rows
-        draw = torch.rand(len(labels), generator=self.generator).to(labels.device)
+        draw = torch.rand(len(labels), generator=self.generator, dtype=torch.float32, device="cpu")
+        draw = draw.to(labels.device)
         draw.masked_fill_(gain == 0, 2).scatter_(0, gain.argmax(0, keepdim=True), -1)
         while True:
             moving = draw < self.share

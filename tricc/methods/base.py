@@ -58,6 +58,7 @@ class TripletClusterer(ClusterMixin, BaseEstimator):
     n_clusters_ : int
     cost_ : int, the paper's s(f, T) on all the answers given
     kind_ : str, the kind of question
+    device_ : str, the device that the fit ran on
     similarity_ : (k, k) array; a pair of clusters that is higher by 1 is e times as often judged the closer
     """
 
@@ -65,6 +66,7 @@ class TripletClusterer(ClusterMixin, BaseEstimator):
     device: Device
     random_state: int | np.random.RandomState | None
     progress: bool
+    device_: str | None = None  # as in the pickles of 0.1.0
 
     #: Whether ``_fit`` gives the labels of one process when the rows are shared among ranks.
     _distributes: ClassVar[bool] = False
@@ -89,7 +91,7 @@ class TripletClusterer(ClusterMixin, BaseEstimator):
         with explained(), progress_bar("clustering", show=self.progress) as bar:
             problem = self._pose(answers, bar.update)
             labels = problem.numbered(self._fit(problem))
-        self.items_, self.kind_ = answers.items.copy(), answers.kind
+        self.items_, self.kind_, self.device_ = answers.items.copy(), answers.kind, str(answers.device)
         self.labels_ = problem.spread(labels, -1)
         self.n_clusters_ = int(self.labels_.max()) + 1
         cells = problem.rows.cells(labels, self.n_clusters_)
@@ -122,8 +124,8 @@ class TripletClusterer(ClusterMixin, BaseEstimator):
     def _answer_model(self) -> Block:
         """How answers depend on the fitted clusters."""
         check_is_fitted(self, "labels_")
-        cells = Rows(torch.tensor(self._triples), self.n_clusters_, torch.tensor(self._counts))
-        return fit_block(cells, self.kind_)
+        triples, counts = (torch.from_numpy(part.copy()) for part in (self._triples, self._counts))
+        return fit_block(Rows(triples, self.n_clusters_, counts), self.kind_)
 
     @property
     def similarity_(self) -> np.ndarray:

@@ -90,15 +90,15 @@ def ratio(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
 def runners_up(rows: Rows, labels: Tensor, model: Block, chosen: np.ndarray) -> np.ndarray:
     """The other cluster in which the answers about each chosen item are likeliest. (c,) -> (c,)"""
     k, items = int(labels.max()) + 1, torch.from_numpy(chosen)
-    slots = torch.full((rows.n_items,), -1)
-    slots[items] = torch.arange(len(items))
-    scores = torch.zeros(len(items), k, dtype=torch.float64)
+    slots = rows.zeros(rows.n_items) - 1
+    slots[items] = torch.arange(len(items), device=rows.device)
+    scores = rows.zeros(len(items), k, dtype=torch.float64)
     for chunk in rows.chunks():
         triple, weights = torch.stack(chunk.look_up(labels)), chunk.ones()
         for role, slot in enumerate(chunk.look_up(slots)):
             for part in (slot >= 0).nonzero().squeeze(1).split(max(1, len(slot) // k, 64)):
                 trials = triple[:, part, None].repeat(1, 1, k)
-                trials[role] = torch.arange(k)
+                trials[role] = torch.arange(k, device=rows.device)
                 chances = model.probabilities(trials.flatten(1))[0].view(len(part), k)
                 scores.index_add_(0, slot[part], chances.log() * weights[part, None])
     return scores.scatter_(1, labels[items, None], -torch.inf).argmax(1).numpy()

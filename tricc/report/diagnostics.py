@@ -189,7 +189,7 @@ class Diagnostics:
 
     def _pair_counts(self, groups: np.ndarray, size: int) -> np.ndarray:
         """How often a pair from each two groups was picked, and offered. (n,) -> (2, size, size)"""
-        counts = torch.zeros(2, size * size, dtype=torch.int64)
+        counts = self._rows.zeros(2, size * size)
         for chunk in self._rows.chunks():
             triple, weights = chunk.look_up(torch.from_numpy(groups)), chunk.ones()
             keys = [triple[i] * size + triple[j] for i, j in PAIRS[self.answers.kind]]

@@ -1,13 +1,14 @@
 """Run one fit as several processes, each with its share of the answers, as ``torchrun`` starts them."""
 
 import os
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 import torch
 import torch.distributed as dist
 
-from tricc.errors import InputError
+from tricc.errors import InputError, TriccWarning
 from tricc.support import ranks
 from tricc.support.devices import Device, resolve_device
 
@@ -26,13 +27,29 @@ def process_group(device: Device = "auto") -> Iterator[tuple[int, int, torch.dev
     end, so write results after it.
     """
     target = _own_device(device)
+    backend = _backend(target)
     with ranks.watched():
-        dist.init_process_group("nccl" if target.type == "cuda" else "gloo")
+        dist.init_process_group(backend)
     try:
         yield dist.get_rank(), dist.get_world_size(), target
-        ranks.add(torch.zeros(1).to(target)).cpu()
+        ranks.add(torch.zeros(1, dtype=torch.int64, device=target)).cpu()
     finally:
         dist.destroy_process_group()
+
+
+def _backend(device: torch.device) -> str:
+    """NCCL between GPUs if this torch has it, which on Windows it has not; else gloo."""
+    if dist.is_available() and device.type == "cuda" and dist.is_nccl_available():
+        return "nccl"
+    if not (dist.is_available() and dist.is_gloo_available()):
+        lacking = "neither NCCL nor gloo" if device.type == "cuda" else "no gloo"
+        raise InputError(f"This build of torch has {lacking} to connect the ranks. Use one process.")
+    if device.type == "cuda" and os.environ.get("RANK") == "0":
+        message = (
+            "This build of torch has no NCCL, so the GPUs exchange their counts by gloo, through the CPU."
+        )
+        warnings.warn(message, TriccWarning, stacklevel=4)
+    return "gloo"
 
 
 def _own_device(device: Device) -> torch.device:
@@ -40,7 +57,7 @@ def _own_device(device: Device) -> torch.device:
     if target.type != "cuda":
         return target
     local, count = int(os.environ.get("LOCAL_RANK", "0")), torch.cuda.device_count()
-    if device != "auto" and torch.device(device).index is not None:
+    if target.index is not None:
         raise InputError(f"Each rank takes a GPU of its own; ask for the device 'cuda', not '{device}'.")
     if local >= count:
         raise InputError(f"There are more ranks than GPUs ({count}). Start fewer, or use the device 'cpu'.")

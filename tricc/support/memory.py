@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 
 import torch
 
@@ -15,11 +15,9 @@ ADVICE = (
     "split them among machines with torchrun; or use fewer answers."
 )
 _EXHAUSTED = re.compile(r"out of memory|can't allocate memory|not enough memory|bad_alloc", re.IGNORECASE)
-#: For control groups v2 and v1: a container's limit, its statistics, and the one that cannot be freed.
-_CONTAINERS = (
-    ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory.stat", "anon"),
-    ("/sys/fs/cgroup/memory/memory.limit_in_bytes", "/sys/fs/cgroup/memory/memory.stat", "total_rss"),
-)
+#: By the type of a control group's file system: its limit, and the statistic of what cannot be freed.
+_LIMITS = {"cgroup2": ("memory.max", "anon"), "cgroup": ("memory.limit_in_bytes", "total_rss")}
+_PROC = Path("/proc")
 
 
 class TooLargeError(InputError, MemoryError):
@@ -59,21 +57,43 @@ def available(device: torch.device) -> int | None:
     if device.type != "cpu":
         return None
     room = []
-    if (free := _number("/proc/meminfo", "MemAvailable:")) is not None:
-        room.append(1024 * (free + (_number("/proc/meminfo", "SwapFree:") or 0)))
-    for limit_file, statistics, field in _CONTAINERS:
-        if (limit := _number(limit_file)) is not None:
-            room.append(limit - (_number(statistics, field) or 0))
+    if (free := _number(_PROC / "meminfo", "MemAvailable:")) is not None:
+        room.append(1024 * (free + (_number(_PROC / "meminfo", "SwapFree:") or 0)))
+    for folder, system in _control_groups():
+        limit_file, field = _LIMITS[system]
+        if (limit := _number(folder / limit_file)) is not None:
+            room.append(max(limit - (_number(folder / "memory.stat", field) or 0), 0))
     return min(room, default=None)
 
 
-def _number(path: str, field: str = "") -> int | None:
+def _control_groups() -> Iterator[tuple[Path, str]]:
+    """The folders of this process's memory control group and its ancestors, with their file system's type.
+
+    A container or a SLURM job may set its limit on any of them.
+    """
+    own = {}
+    for controllers, path in re.findall(r"^\d+:([^:]*):(.*)", _text(_PROC / "self/cgroup"), re.MULTILINE):
+        if not controllers or "memory" in controllers.split(","):
+            own["cgroup" if controllers else "cgroup2"] = PurePosixPath(path)
+    mounts = r"^(?:\S+ ){3}(\S+) (\S+) .* - (cgroup2?) \S+ (\S+)"
+    for root, mount, system, options in re.findall(mounts, _text(_PROC / "self/mountinfo"), re.MULTILINE):
+        if system in own and (system == "cgroup2" or "memory" in options.split(",")):
+            # A container mounts only its own part of the tree.
+            path = own[system].relative_to(root) if own[system].is_relative_to(root) else PurePosixPath()
+            yield from ((Path(mount, group), system) for group in (path, *path.parents))
+
+
+def _number(path: Path, field: str = "") -> int | None:
     """The number after ``field`` at the start of a line."""
-    try:
-        found = re.search(rf"^{field}\s*(\d+)", Path(path).read_text(), re.MULTILINE)
-    except OSError:
-        return None
+    found = re.search(rf"^{field}\s*(\d+)", _text(path), re.MULTILINE)
     return int(found[1]) if found else None
+
+
+def _text(path: Path) -> str:
+    try:
+        return path.read_text(errors="surrogateescape")
+    except OSError:
+        return ""
 
 
 def _advice(on_cpu: bool) -> str:

@@ -30,7 +30,7 @@ def _log_labelling(counts: Tensor) -> float:
 
 
 def _by_concentration(counts: Tensor) -> tuple[Tensor, Tensor]:
-    alpha = torch.tensor(CONCENTRATIONS, dtype=torch.float64).to(counts.device)[:, None]
+    alpha = torch.tensor(CONCENTRATIONS, dtype=torch.float64, device="cpu").to(counts.device)[:, None]
     whole = len(counts) * alpha
     each = (torch.lgamma(counts + alpha) - torch.lgamma(alpha)).sum(1, keepdim=True)
     return alpha, (each + torch.lgamma(whole) - torch.lgamma(whole + counts.sum())).squeeze(1)

@@ -10,10 +10,11 @@ def k_means(points: Tensor, k: int, generator: torch.Generator) -> Tensor:
     """At most k clusters, by greedy k-means++ seeds and a few of Lloyd's rounds. (n, d) -> (n,)"""
     norms = points.square().sum(1)
     draws = torch.rand(k, 4, generator=generator, dtype=torch.float64).to(points.device)
-    nearest, seeds = torch.full_like(norms, 4 * float(norms.max())), []
+    farthest = 4 * float(norms.max())
+    nearest, seeds = torch.full_like(norms, farthest), []
     for draw in draws:
-        mass = nearest.cumsum(0)
-        trials = torch.searchsorted(mass, draw * mass[-1]).clamp(max=len(points) - 1)
+        mass = (nearest * (2**52 // len(points) / (farthest or 1))).long().cumsum(0)  # exact on any device
+        trials = torch.searchsorted(mass, (draw * mass[-1]).long()).clamp(max=len(points) - 1)
         reach = torch.minimum(
             nearest, (norms[trials, None] - 2 * points[trials] @ points.T + norms).clamp(min=0)
         )

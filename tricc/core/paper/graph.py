@@ -154,7 +154,7 @@ def _extend(pairs: Rows, start: Tensor, generator: torch.Generator) -> Iterator[
     for round_ in count(1):
         if not len(pairs):
             return
-        turn = torch.arange(1, len(pairs) + 1, out=place.new_empty(len(pairs), dtype=torch.int32))
+        turn = torch.arange(1, len(pairs) + 1, dtype=torch.int32, device=place.device)
         wins = opposite(pairs, by_side(pairs, turn, "amax"), torch.maximum).lt_(turn).bool()
         joined, rest = positions(wins), positions(~wins)
         yield place.index_select(0, joined)
@@ -192,4 +192,4 @@ def _select(index: Tensor, *columns: Tensor) -> list[Tensor]:
 
 
 def _shuffled(index: Tensor, generator: torch.Generator) -> Tensor:
-    return index[torch.randperm(len(index), generator=generator).to(index.device)]
+    return index[torch.randperm(len(index), generator=generator, device="cpu").to(index.device)]

@@ -57,16 +57,16 @@ def _satisfied_by_group(rows: Rows, labels: Tensor, groups: Tensor) -> Tensor:
 
 
 def _number(below: int, generator: torch.Generator) -> int:
-    return int(torch.randint(below, (), generator=generator))
+    return int(torch.randint(below, (), generator=generator, device="cpu"))
 
 
 def _numbers(below: int, like: Tensor, generator: torch.Generator) -> Tensor:
-    return torch.randint(below, like.shape, generator=generator).to(like.device)
+    return torch.randint(below, like.shape, generator=generator, device="cpu").to(like.device)
 
 
 def _restart_apart(rows: Rows, labels: Tensor, k: int, generator: torch.Generator) -> Tensor:
     """Every item alone, in a random order, which settles ties."""
-    return torch.randperm(len(labels), generator=generator).to(labels.device)
+    return torch.randperm(len(labels), generator=generator, device="cpu").to(labels.device)
 
 
 def _restart_mixed(rows: Rows, labels: Tensor, k: int, generator: torch.Generator) -> Tensor:
@@ -117,9 +117,11 @@ DISTURBANCES = (_restart_apart, _split, _shake, _restart_mixed, _merge, _anneal,
 
 def exhaustive(folded: Rows) -> Tensor:
     """The best of all partitions of a few items, given distinct rows. -> (n,)"""
-    partitions = torch.zeros(1, 1, dtype=torch.int8)
+    partitions = torch.zeros(1, 1, dtype=torch.int8, device="cpu")
     for _ in range(1, folded.n_items):  # the next item joins any cluster so far, or opens the next one
-        parent, label = (torch.arange(folded.n_items) <= partitions.amax(1, keepdim=True) + 1).nonzero().T
+        parent, label = (
+            (arange(folded.n_items, partitions) <= partitions.amax(1, keepdim=True) + 1).nonzero().T
+        )
         partitions = torch.cat([partitions[parent], label[:, None].to(torch.int8)], dim=1)
     partitions = partitions.to(folded.device)
     a, b, c = partitions.T.contiguous()[folded.columns.long()].unbind()
