@@ -11,12 +11,15 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from report_studies import Mapped
 from sklearn.metrics import adjusted_rand_score
 from study import as_text, named, rows_of
 
 import tricc
-from tricc.cli import main
+from tricc.cli import build_parser, cluster, main
 from tricc.io import output, read_item_table
+from tricc.io.item_tables import read_matrix
+from tricc.support import distributed
 
 ROOT = Path(__file__).resolve().parents[2]
 QUICK = ["--method", "ls-ad-vc"]
@@ -97,6 +100,32 @@ def test_alternatives_become_columns(run, monkeypatch):
     assert "Other k:  2" in err
 
 
+@pytest.fixture
+def mapped(monkeypatch):
+    """The command fits a model whose map and tree are known."""
+    points = np.column_stack([np.arange(12.0) ** 2, np.full(12, -1e-5)])
+    model = Mapped(points, (3, 2), "continuum")
+    monkeypatch.setattr("tricc.api.build_estimator", lambda *_, **__: model)
+    return model
+
+
+def test_the_tree_and_the_map_are_written_and_the_pattern_is_said(run, mapped):
+    Path("names.csv").write_text("item,name\nfig,Tree\nyew,Tree\n007,O'Bond\n")
+    flags = "--tree t.nwk --embedding e.csv --names names.csv"
+    err = run("cluster", "answers.csv", *flags.split()).err
+    assert "Pattern:  A continuum." in err and "Tree:     t.nwk\nMap:      e.csv" in err
+    tree = Path("t.nwk").read_text("utf-8")
+    assert all(f"{leaf}:" in tree for leaf in ("'Tree (fig)'", "'Tree (yew)'", "'O''Bond'"))
+    points, items = read_matrix("e.csv")
+    assert items == mapped.items_.tolist()
+    np.testing.assert_allclose(points, mapped.embedding_)
+
+
+def test_a_baseline_writes_its_map(run):
+    out = run("cluster", "answers.csv", "--method", "tste", "-k", 3, "-o", "out.csv", "--embedding", "-").out
+    assert out.startswith("item,x1,x2,x3,x4\n") and len(table(out)) == 12
+
+
 def test_names_and_images_reach_the_report(run, monkeypatch):
     calls = []
     monkeypatch.setattr("tricc.report.write_report", lambda *args, **options: calls.append((args, options)))
@@ -127,6 +156,11 @@ def test_names_and_images_reach_the_report(run, monkeypatch):
         ("cluster answers.csv --seed -1", "at least 0"),
         ("cluster answers.csv --method ls-ad -k 3", "cannot honour"),
         ("cluster answers.csv --method ls-ad --alternatives", "needs the method auto"),
+        ("cluster answers.csv --method tste --tree t.nwk", "tste builds no tree"),
+        ("cluster answers.csv --method min-cost --embedding e.csv", "min-cost makes no map"),
+        ("cluster answers.csv --tree answers.csv", "also an input"),
+        ("cluster answers.csv --embedding absent/e.csv", "the folder absent does not exist"),
+        ("cluster answers.csv --tree -", "Two outputs"),
         ("cluster answers.csv --device cuda:99", "not available"),
         ("cluster answers.csv --encoding rot13", "unknown"),
         ("cluster answers.csv --sheet one", "no workbook"),
@@ -194,12 +228,43 @@ def test_failed_write_leaves_the_old_file(run, monkeypatch, failure, code):
         file.write("item,clu")
         raise failure
 
-    monkeypatch.setattr("tricc.cli.cluster.write_csv", fail)
+    monkeypatch.setattr("tricc.cli.results.write_csv", fail)
     Path("out.csv").write_text("old")
     err = run("cluster", "answers.csv", *QUICK, "-o", "out.csv", code=code).err
     assert ("error: Cannot write out.csv: Disk full" in err) == (code == 2)
     assert (sorted(os.listdir()), Path("out.csv").read_text()) == (["answers.csv", "out.csv"], "old")
     assert run("cluster", "answers.csv", *QUICK, code=code).out == ""
+
+
+def test_a_file_that_cannot_be_replaced_loses_no_result(run, monkeypatch, folder):
+    def replace(source, target, replace=os.replace):
+        if Path(target).name == "out.csv":
+            raise PermissionError(errno.EACCES, "Access is denied")
+        replace(source, target)
+
+    monkeypatch.setattr(os, "replace", replace)
+    for name in "out.csv", "out-2.csv":
+        Path(name).write_text("old")
+    err = run("cluster", "answers.csv", *QUICK, "-o", "out.csv", "--report", "r.html", code=2).err
+    assert "Cannot replace out.csv (Access is denied)" in err and f"is in {folder / 'out-3.csv'}" in err
+    assert Path("out-3.csv").read_text() == run("cluster", "answers.csv", *QUICK).out
+    assert Path("out.csv").read_text() == Path("out-2.csv").read_text() == "old"
+    assert sorted(os.listdir()) == ["answers.csv", "out-2.csv", "out-3.csv", "out.csv", "r.html"]
+
+
+def test_a_report_that_fails_loses_no_labels(run, monkeypatch):
+    def fail(*_, **__):
+        raise MemoryError
+
+    monkeypatch.setattr("tricc.report.write_report", fail)
+    out, err = run("cluster", "answers.csv", *QUICK, "--report", "r.html", code=2)
+    assert len(table(out)) == 12 and "not enough memory" in err and "Report:" not in err
+
+
+def test_a_closed_pipe_loses_no_other_output(run, monkeypatch):
+    monkeypatch.setattr("tricc.report.write_report", lambda path, *_, **__: Path(path).touch())
+    monkeypatch.setattr(sys, "stdout", None)
+    assert "Report:   r.html" in run("cluster", "answers.csv", *QUICK, "--report", "r.html", code=141).err
 
 
 def test_output_keeps_a_link_the_mode_and_a_pipe():
@@ -305,6 +370,28 @@ def test_simulation_from_own_points(run, flag, text, odd):
     [("--report r.html", "--report is not available"), ("--method ls-ad-vc", "several processes")],
 )
 def test_what_several_ranks_cannot_do_is_refused_before_they_meet(run, monkeypatch, args, message):
-    monkeypatch.setattr("tricc.support.distributed.launched", lambda: True)
-    monkeypatch.delattr("tricc.support.distributed.process_group")
+    monkeypatch.setattr(distributed, "launched", lambda: True)
+    monkeypatch.delattr(distributed, "process_group")
+    monkeypatch.setattr("tricc.support.devices.resolve_device", None)  # a rank must first take its own GPU
     assert message in run("cluster", "answers.csv", *args.split(), code=2).err
+
+
+def test_rank_0_gives_the_warnings_of_every_rank_and_shared_ones_once(monkeypatch):
+    rows = tricc.simulate.planted(12, 3, n_answers=40)[0].rows.numpy()
+    rows[30] = 1
+    np.save("rows.npy", rows)
+    heard = {}
+    for file, start in {
+        "rows.npy": "Rank 1: Skipped 1 of 20 rows",
+        "answers.csv": "Skipped 1 of 241",
+    }.items():
+        with pytest.warns(tricc.TriccWarning) as caught:
+            for rank in 1, 0:
+
+                def gather(value, rank=rank):
+                    heard[rank] = value
+                    return [value, heard[1]]
+
+                monkeypatch.setattr("tricc.support.ranks.gather", gather)
+                cluster._read_share(build_parser().parse_args(["cluster", file]), rank, 2)
+        assert [str(warning.message)[: len(start)] for warning in caught] == [start]

@@ -1,14 +1,13 @@
-"""``tricc cluster``: from answers to a CSV of clusters, and a report."""
+"""``tricc cluster``: from answers to clusters. ``results`` writes them."""
 
 import argparse
-import math
 import os
 import time
 import warnings
 from collections import Counter
 from typing import TYPE_CHECKING, Any
 
-from tricc.cli.messages import say, say_input, say_result
+from tricc.cli.messages import say_input, say_result
 from tricc.cli.options import (
     add_input_options,
     add_n_clusters,
@@ -16,12 +15,20 @@ from tricc.cli.options import (
     check_standard_input,
     read_input,
 )
+from tricc.cli.results import Names, write_results
 from tricc.errors import InputError, TriccWarning
-from tricc.io.output import check_outputs, whole_file, write_csv
+from tricc.io.output import check_outputs
 from tricc.support.names import METHODS, MOST_CENTRAL
 
 if TYPE_CHECKING:
     from tricc.triplets import Triplets
+
+#: The options that only some methods can serve: those methods, and what the others lack.
+_NEEDS = {
+    "alternatives": (("auto",), "weighs no other values of k"),
+    "tree": (("auto",), "builds no tree"),
+    "embedding": (("auto", "tste", "crowdclust"), "makes no map"),
+}
 
 
 def add_parser(subparsers: Any) -> None:
@@ -39,8 +46,10 @@ def add_parser(subparsers: Any) -> None:
     group = parser.add_argument_group("writing")
     group.add_argument("-o", "--output", metavar="OUT", help="the CSV file; default: standard output")
     group.add_argument(
-        "--alternatives", action="store_true", help="add a column of labels for each other good value of k"
+        "--alternatives", action="store_true", help="add a column of labels for each other level of the tree"
     )
+    group.add_argument("--tree", metavar="OUT.nwk", help="also write the tree of the items, in Newick format")
+    group.add_argument("--embedding", metavar="OUT.csv", help="also write each item's position on the map")
     group.add_argument("--report", metavar="OUT.html", help="also write a page that shows the result")
     group.add_argument("--images", metavar="DIR", help="pictures named after the items, for the report")
     group.add_argument("--names", metavar="FILE", help="a table item,name of display names")
@@ -50,6 +59,7 @@ def add_parser(subparsers: Any) -> None:
 
 def run(args: argparse.Namespace) -> None:
     _check_paths(args)
+    _check_method(args)
     from tricc.api import build_estimator
     from tricc.io.item_tables import NAMES, read_item_table
     from tricc.support import distributed, memory
@@ -58,25 +68,24 @@ def run(args: argparse.Namespace) -> None:
     model = build_estimator(
         args.method, n_clusters=args.n_clusters, device=args.device, random_state=args.seed
     )
-    resolve_device(args.device)
-    if args.alternatives and args.method != "auto":
-        raise InputError(f"--alternatives needs the method auto; {args.method} weighs no other values of k.")
     names = None if args.names is None else read_item_table(args.names, NAMES)
     if distributed.launched():
         with memory.explained():
             _run_as_rank(args, model, names)
         return
+    resolve_device(args.device)  # not for a rank, which would touch GPU 0 before it has taken its own
     with memory.explained():
         answers = read_input(args)
     say_input(answers)
     _check_names(args, answers, names)
     _fit(args, model, answers, answers.n_answers)
-    if args.report is not None:
-        from tricc.report import write_report
+    write_results(args, answers, model, names)
 
-        write_report(args.report, answers, model, names=names, images=args.images)
-        say(f"Report:   {args.report}")
-    _write_labels(args, model, names)
+
+def _check_method(args: argparse.Namespace) -> None:
+    for option, (methods, lack) in _NEEDS.items():
+        if getattr(args, option) and args.method not in methods:
+            raise InputError(f"--{option} needs the method {' or '.join(methods)}; {args.method} {lack}.")
 
 
 def _check_paths(args: argparse.Namespace) -> None:
@@ -91,10 +100,12 @@ def _check_paths(args: argparse.Namespace) -> None:
         inputs += [
             entry.path for entry in os.scandir(args.images) if not entry.name.endswith((".csv", ".html"))
         ]
-    check_outputs(["-" if args.output is None else args.output, args.report], inputs)
+    check_outputs(
+        ["-" if args.output is None else args.output, args.tree, args.embedding, args.report], inputs
+    )
 
 
-def _run_as_rank(args: argparse.Namespace, model: Any, names: dict[str, str] | None) -> None:
+def _run_as_rank(args: argparse.Namespace, model: Any, names: Names) -> None:
     """Under torchrun, each rank reads its share, and rank 0 alone speaks and writes."""
     from tricc.support import distributed, ranks
     from tricc.triplets import unite
@@ -104,23 +115,38 @@ def _run_as_rank(args: argparse.Namespace, model: Any, names: dict[str, str] | N
         what = "standard input" if args.report is None else "--report"
         raise InputError(f"Under torchrun, {what} is not available. Use one process.")
     with distributed.process_group(args.device) as (rank, size, device), warnings.catch_warnings():
-        if rank:
-            warnings.simplefilter("ignore")
-        answers = unite(read_input(args, (rank, size)))
+        answers = unite(_read_share(args, rank, size))
         shares = ranks.gather((answers.n_answers, Counter(answers.skipped)))
         counts, skipped = zip(*shares, strict=True)
         model.set_params(device=device, progress=not rank)
         if rank:
+            warnings.simplefilter("ignore")  # those of the fit are the same on every rank
             model.fit(answers)
         else:
             say_input(answers, sum(counts), sum(skipped, Counter()))
             _check_names(args, answers, names)
             _fit(args, model, answers, sum(counts))
     if not rank:  # every rank has finished by now
-        _write_labels(args, model, names)
+        write_results(args, answers, model, names)
 
 
-def _check_names(args: argparse.Namespace, answers: "Triplets", names: dict[str, str] | None) -> None:
+def _read_share(args: argparse.Namespace, rank: int, size: int) -> "Triplets":
+    """Read this rank's rows. Rank 0 gives the warnings of all ranks, and once those that all of them have."""
+    from tricc.support import ranks
+
+    with warnings.catch_warnings(record=True) as caught:
+        share = read_input(args, (rank, size))
+    heard = ranks.gather([str(warning.message) for warning in caught])
+    for source, messages in enumerate([] if rank else heard):
+        for message in messages:
+            if any(message not in others for others in heard):
+                warnings.warn(f"Rank {source}: {message}", TriccWarning, stacklevel=2)
+            elif not source:
+                warnings.warn(message, TriccWarning, stacklevel=2)
+    return share
+
+
+def _check_names(args: argparse.Namespace, answers: "Triplets", names: Names) -> None:
     if names is None:
         return
     unnamed = [item for item in answers.items.tolist() if str(item) not in names]
@@ -143,17 +169,3 @@ def _fit(args: argparse.Namespace, model: Any, answers: "Triplets", n_answers: i
     model.fit(answers)
     n_rows = n_answers * (2 if answers.kind == MOST_CENTRAL else 1)
     say_result(model, args.method, n_rows, time.perf_counter() - start)
-
-
-def _write_labels(args: argparse.Namespace, model: Any, names: dict[str, str] | None) -> None:
-    columns = {"item": model.items_.tolist(), "cluster": model.labels_.tolist()}
-    if hasattr(model, "confidence_"):
-        columns["confidence"] = ["" if math.isnan(p) else f"{p:.3f}" for p in model.confidence_.tolist()]
-    if names is not None:
-        columns["name"] = [names.get(str(item), "") for item in columns["item"]]
-    if args.alternatives:
-        columns |= {f"cluster_k{k}": labels.tolist() for k, labels in model.alternatives_.items()}
-        if not model.alternatives_:
-            say("Other k:  none")
-    with whole_file(args.output) as file:
-        write_csv(file, list(columns), zip(*columns.values(), strict=True))

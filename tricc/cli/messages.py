@@ -7,7 +7,7 @@ from collections import Counter
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
-from tricc.support.words import counted
+from tricc.support.words import STRUCTURES, counted
 
 if TYPE_CHECKING:
     from tricc.triplets import Triplets
@@ -59,7 +59,10 @@ def say_result(model: Any, method: str, n_rows: int, seconds: float) -> None:
     for candidate in getattr(model, "candidates_", ()):
         if candidate.n_clusters == model.n_clusters_ and math.isfinite(candidate.separation):
             facts.append(f"separation {candidate.separation:.2f}")
-    say(f"Method:   {', '.join(facts)}, {seconds:.2f} s")
+    device = getattr(model, "device_", None)
+    say(f"Method:   {', '.join(facts)}, {seconds:.2f} s{f' on {device}' if device else ''}")
+    if structure := getattr(model, "structure_", None):
+        say(f"Pattern:  {' '.join(STRUCTURES[structure])}")
     say(f"Found:    {counted(model.n_clusters_, 'cluster')} of size{'s' * (len(sizes) > 1)} {listed}")
     bound = getattr(model, "lower_bound_", None)
     floor = "" if bound is None else f"; lower bound {bound:,}"

@@ -10,6 +10,7 @@ import stat
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from itertools import count
 from pathlib import Path
 from typing import IO, Any, TextIO, cast
 
@@ -68,7 +69,10 @@ def check_outputs(paths: Iterable[PathLike | None], inputs: Iterable[PathLike | 
 
 @contextmanager
 def whole_file(path: PathLike | None) -> Iterator[TextIO]:
-    """Open a UTF-8 file that appears only if the block ends well. None or "-" is standard output."""
+    """Open a UTF-8 file that appears only if the block ends well. None or "-" is standard output.
+
+    If a file of that name cannot be replaced, the content is kept beside it, and the error says where.
+    """
     with whole_bytes(path) as raw:
         text = io.TextIOWrapper(cast(Any, raw), "utf-8", "backslashreplace", newline="", write_through=True)
         try:
@@ -95,8 +99,17 @@ def whole_bytes(path: PathLike | None) -> Iterator[IO[bytes]]:
                 file.flush()
                 os.fsync(file.fileno())
             if os.path.exists(target):
-                shutil.copymode(target, draft)
-            os.replace(draft, target)
+                with suppress(OSError):  # some file systems have no modes
+                    shutil.copymode(target, draft)
+            try:
+                os.replace(draft, target)
+            except OSError as error:
+                spare = _unused_name(Path(target))
+                os.rename(draft, spare)
+                raise InputError(
+                    f"Cannot replace {path} ({error.strerror or error}); another program may have it open. "
+                    f"The result is in {spare} instead."
+                ) from error
         finally:
             draft.unlink(missing_ok=True)
             _drafts.discard(draft)
@@ -159,6 +172,12 @@ def _beside(path: PathLike) -> Path:
     """A hidden name in the same folder, and so on the same file system. A link is followed, not replaced."""
     target = Path(os.path.realpath(path))
     return target.with_name(f".{target.name[:40]}.{secrets.token_hex(4)}.part")
+
+
+def _unused_name(taken: Path) -> Path:
+    """The first of out-2.csv, out-3.csv and so on that does not exist."""
+    names = (taken.with_stem(f"{taken.stem}-{number}") for number in count(2))
+    return next(name for name in names if not os.path.lexists(name))
 
 
 @contextmanager

@@ -1,5 +1,15 @@
 """Wording that the command and the report share."""
 
+#: Each value of ``structure_`` as a verdict and its meaning.
+STRUCTURES = {
+    "clusters": ("Distinct clusters.", "The items form groups with real gaps between them."),
+    "continuum": (
+        "A continuum.",
+        "The items differ by degrees, so the clusters are cuts with no real boundary.",
+    ),
+    "none": ("No structure was found.", "No clustering explains these answers better than random clicks do."),
+}
+
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
