@@ -36,7 +36,7 @@ class Given(TripletClusterer):
 
 
 class Mapped(Given):
-    """A method that returns the points it is given as its map, with Ward's tree and its cuts at ``levels``."""
+    """A method whose map is the points it is given, with Ward's tree and its cuts at ``levels``."""
 
     def __init__(self, points, levels, structure="clusters"):
         self.points, self.levels, self.structure = points, levels, structure

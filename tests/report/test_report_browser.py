@@ -5,10 +5,12 @@ import shutil
 
 import numpy as np
 import pytest
-from PIL import Image
-from report_studies import AWKWARD_NAMES, awkward, planted
+from PIL import Image, ImageColor
+from report_studies import AWKWARD_NAMES, awkward, nested, planted
 
 from tricc import report
+from tricc.report.drawing import PALETTE
+from tricc.report.item_map import project
 
 
 @pytest.fixture(scope="module")
@@ -61,6 +63,78 @@ def point_at(page, x, y):
     return place
 
 
+def pixel(page, x, y):
+    page.evaluate("new Promise(requestAnimationFrame)")
+    shot = page.screenshot(clip={"x": x, "y": y, "width": 1, "height": 1})
+    return Image.open(io.BytesIO(shot)).getpixel((0, 0))[:3]
+
+
+def places_on_map(page, points):
+    """Where the whole map has these points on the screen."""
+    page.locator("#points").scroll_into_view_if_needed()
+    frame = page.locator("#points").bounding_box()
+    corner, size = np.array([[frame["x"], frame["y"]], [frame["width"], frame["height"]]])
+    centred = points - (points.min(0) + points.max(0)) / 2
+    return corner + size / 2 + centred * [1, -1] * ((size - 2 * 36) / np.ptp(points, axis=0)).min()
+
+
+def test_a_level_switches_every_part_that_depends_on_it(show):
+    answers, model = nested()
+    found, page = report.Diagnostics(answers, model), show((answers, model))
+    corner = project(found).points[:, :2].sum(1).argmax()  # an item that no other covers
+    trees = set()
+    for k in 8, 2, 4:
+        page.click(f"#levels [value='{k}']")
+        level = found.levels[k]
+        assert page.text_content("h1") == f"24 items in {k} clusters"
+        assert page.get_attribute("#levels [aria-pressed=true]", "value") == str(k)
+        assert page.text_content(".figures b") == f"{level.agreement:.0%}"
+        assert texts(page, ".members bdi") == list(map(str, level.order))
+        assert page.locator(".card").count() == page.locator(".legend li").count() == k
+        assert texts(page, "#uncertain tbody th") == level.least_certain()["name"].tolist()
+        assert ("Confidence" in texts(page, "#uncertain thead th")) == (k == 4)
+        trees |= {page.get_attribute(image, "src") for image in ("#cells", "#relations img")}
+        place = places_on_map(page, project(found).points[:, :2])[corner]
+        page.mouse.move(*place)
+        assert page.text_content("#tip") == f"{corner}\ncluster {level.labels[corner]}"
+        colour = np.array(ImageColor.getrgb(PALETTE[level.labels[corner]]))
+        np.testing.assert_allclose(pixel(page, *place), colour * 0.85 + 255 * 0.15, atol=6)
+    assert len(trees) == 6
+    page.fill("#search", "23")
+    page.click("#levels [value='8']")
+    assert texts(page, ".card:visible h3")[0].startswith(f"Cluster {model.alternatives_[8][23]} ")
+
+
+def test_the_map_names_each_item_on_any_axes_and_zooms(show):
+    study = awkward()
+    found, page = report.Diagnostics(*study), show(study)
+
+    def name_at(place):
+        page.mouse.move(*place)
+        return page.is_visible("#tip") and page.text_content("#tip").split("\n")[0]
+
+    page.select_option("#map select >> nth=1", "2")
+    places = places_on_map(page, project(found).points[:, [0, 2]])
+    assert [name_at(place) for place in places] == found.names.tolist()
+    first = places[0].round()
+    page.mouse.dblclick(*first)
+    page.mouse.down()
+    page.mouse.move(*first + 30)
+    page.mouse.up()
+    page.evaluate("new Promise(requestAnimationFrame)")
+    near = np.argsort(np.linalg.norm(places - first, axis=1))[1]
+    assert name_at(first + 30 + 2 * (places[near] - first)) == found.names[near]
+    page.click("[data-zoom='0']")
+    page.evaluate("new Promise(requestAnimationFrame)")
+    assert name_at(places[near]) == found.names[near]
+
+
+def test_the_map_shows_without_javascript_and_the_controls_do_not(show):
+    page = show(nested(levels=(4, 2)), {"java_script_enabled": False})
+    assert page.is_visible("#map img") and page.locator(".card").count() == 4
+    assert page.locator(":is(#levels, #points, #search, select):visible").count() == 0
+
+
 def test_clusters_and_careless_workers_show_without_javascript(show):
     answers, model = planted()
     page = show((answers, model), {"java_script_enabled": False})
@@ -74,6 +148,8 @@ def test_awkward_names_stay_text_and_fit_a_phone(show):
     page = show(awkward(), {"viewport": {"width": 380, "height": 700}})
     assert sorted(texts(page, ".members bdi")) == sorted(AWKWARD_NAMES)
     assert sorted(texts(page, "#workers bdi")) == sorted(AWKWARD_NAMES)
+    page.click("#levels [value='2']")
+    assert sorted(texts(page, ".members bdi")) == sorted(AWKWARD_NAMES)
     assert page.locator("script").count() == 2
     assert page.evaluate("[...document.images].map((image) => image.naturalWidth > 0)") == [True] * 3
     assert page.evaluate("document.documentElement.scrollWidth") == 380
@@ -86,17 +162,18 @@ def test_awkward_names_stay_text_and_fit_a_phone(show):
     assert texts(page, ".members li:visible bdi") == ["açaí"]
 
 
-def test_the_pointer_reads_the_cell_that_is_drawn_under_it(show):
-    study = planted()
+@pytest.mark.parametrize("by_tree", [False, True])
+def test_the_pointer_reads_the_cell_that_is_drawn_under_it(show, by_tree):
+    study = nested(30, levels=[4]) if by_tree else planted()
     found, page = report.Diagnostics(*study), show(study)
-    shares = found.item_similarity()
+    shares, order = found.item_similarity(by_tree=by_tree), found.tree_order if by_tree else found.order
+    colour = report.plot_item_similarity(found).axes[0].images[0].to_rgba
     for row, column in [(0, 1), (0, 29), (29, 28), (9, 10), (11, 10), (28, 0)]:
         x, y = point_at(page, (column + 0.5) / 30, (row + 0.5) / 30)
-        wanted = [str(found.order[row]), str(found.order[column]), f"{shares[row, column]:.0%}"]
+        wanted = [str(order[row]), str(order[column]), f"{shares[row, column]:.0%}"]
         assert page.text_content("#tip").split("\n") == wanted
-        pixel = Image.open(io.BytesIO(page.screenshot(clip={"x": x, "y": y, "width": 1, "height": 1})))
-        drawn = report.plot_item_similarity(found).axes[0].images[0].to_rgba(shares[row, column], bytes=True)
-        np.testing.assert_allclose(pixel.getpixel((0, 0))[:3], drawn[:3], atol=4)
+        drawn = colour(shares[row, column], bytes=True)
+        np.testing.assert_allclose(pixel(page, x, y), drawn[:3], atol=4)
     page.mouse.move(0, 0)
     assert page.is_hidden("#tip")
 
@@ -117,19 +194,28 @@ def test_thumbnails_show_and_a_drawings_script_does_not_run(show, tmp_path):
     (tmp_path / "0.svg").write_text(
         '<svg xmlns="http://www.w3.org/2000/svg" width="40" height="40"><script>alert(1)</script></svg>'
     )
-    page = show(planted(12, 3, 300), images=tmp_path, names={0: "oak"})
+    study = nested(12, 300, (4, 2))
+    page = show(study, images=tmp_path, names={0: "oak"})
     widths = "images => Promise.all(images.map((image) => image.decode().then(() => image.naturalWidth)))"
     assert page.locator(".members img").evaluate_all(widths) == [40] * 12
     assert page.text_content("[data-item='0'] bdi") == "oak"
+    page.click("#levels [value='2']")
+    assert page.locator(".members img").evaluate_all(widths) == [40] * 12
+    page.fill("#search", "11")
+    place = places_on_map(page, project(report.Diagnostics(*study)).points[:, :2])[11]
+    page.wait_for_timeout(100)  # the canvas draws a picture once it has loaded
+    np.testing.assert_allclose(pixel(page, *place + 10), (220, 0, 0), atol=6)
+    page.mouse.move(*place)
+    assert page.get_attribute("#tip img", "src") == page.get_attribute("[data-item='11'] img", "src")
 
 
 def test_two_thousand_items_stay_usable(show, tmp_path):
-    answers, model = planted(2000, 12, 100_000)
+    answers, model = nested(2000, 100_000, (8, 2))
     page = show((answers, model), names={item: f"thing {item:04}" for item in range(2000)})
-    assert (tmp_path / "report.html").stat().st_size < 1_500_000
+    assert (tmp_path / "report.html").stat().st_size < 3_000_000
     assert page.locator(".members li").count() == 2000
     assert page.evaluate("document.documentElement.scrollHeight") < 6000
-    folded = page.locator("#cluster-11 details bdi").last
+    folded = page.locator("#cluster-7 details bdi").last
     assert folded.is_hidden()
     page.fill("#search", folded.text_content())
     assert folded.is_visible() and page.text_content("#found") == "1 found"

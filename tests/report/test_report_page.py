@@ -13,11 +13,12 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 from PIL import Image
-from report_studies import Given, awkward, planted
+from report_studies import Given, Mapped, awkward, nested, planted
 
 import tricc
 from tricc import cli, report
-from tricc.report import page
+from tricc.core.block import fit_block
+from tricc.report import levels, page
 from tricc.report.images import thumbnails
 
 
@@ -37,7 +38,7 @@ def plot_texts(html):
 
 def test_names_stay_text_in_the_pages_plots(written):
     texts = plot_texts(written(*awkward()))
-    assert {"$x$", r"$\nonsense{$", "=1+1", "&amp;", "寿司", "<script>alert(1)</scrip…"} <= texts
+    assert {"$x$", r"$\nonsense{$", "=1+1", "&amp;", "寿司", "<script>alert(1)</script>"} <= texts
 
 
 def test_unprintable_and_endless_names_break_nothing(written):
@@ -65,13 +66,16 @@ def test_a_report_needs_neither_pyplot_nor_pandas(written, monkeypatch):
 
 
 @pytest.mark.filterwarnings("ignore:Glyph", "ignore:Matplotlib currently")
-@pytest.mark.parametrize("plot", [report.plot_item_similarity, report.plot_cluster_similarity])
+@pytest.mark.parametrize(
+    "plot", [report.plot_item_similarity, report.plot_cluster_similarity, report.plot_map, report.plot_tree]
+)
 def test_a_plot_draws_awkward_names_on_the_axes_given(plot):
     figure = Figure()
     ax = figure.subfigures(1, 2)[0].add_subplot()
     assert plot(report.Diagnostics(*awkward()), ax=ax) is figure
     figure.savefig(io.BytesIO(), format="png")
-    assert ax.images and not any(label.get_parse_math() for label in ax.get_yticklabels())
+    labels = [*ax.get_yticklabels(), *ax.texts]
+    assert len(labels) >= 3 and not any(label.get_parse_math() for label in labels if "$" in label.get_text())
 
 
 def test_the_worker_plot_marks_the_careless():
@@ -96,6 +100,10 @@ def test_a_plot_without_its_data_says_what_is_missing():
         report.plot_workers(found)
     with pytest.raises(tricc.InputError, match="method auto"):
         report.plot_evidence(found)
+    with pytest.raises(tricc.InputError, match="no map"):
+        report.plot_map(found)
+    with pytest.raises(tricc.InputError, match="no tree"):
+        report.plot_tree(found)
 
 
 @pytest.mark.parametrize(
@@ -152,8 +160,9 @@ def test_the_command_writes_a_report_with_names_and_pictures(tmp_path, monkeypat
 
 
 def test_a_page_says_what_it_leaves_out(written, monkeypatch):
-    for limit, value in {"MAX_MEMBERS": 20, "MAX_CARDS": 4, "MAX_WORKERS": 7}.items():
-        monkeypatch.setattr(page, limit, value)
+    monkeypatch.setattr(levels, "MAX_MEMBERS", 20)
+    monkeypatch.setattr(levels, "MAX_CARDS", 4)
+    monkeypatch.setattr(page, "MAX_WORKERS", 7)
     html = written(*planted(48, 6, 9000))
     assert html.count("data-item=") == 20
     assert html.count("Not on this page: 3 more members") == 4
@@ -162,9 +171,45 @@ def test_a_page_says_what_it_leaves_out(written, monkeypatch):
 
 
 def test_a_hundred_thousand_items_make_a_small_page(written):
-    html = written(*planted(100_000, 4, 600_000))
+    n = 100_000
+    answers, model = planted(n, 4, 600_000)
+    model.embedding_ = np.random.default_rng(0).normal(np.eye(4)[model.labels_], 0.2)
+    leaves = np.argsort(model.labels_)  # one chain, as deep as a tree can be
+    steps = np.arange(n - 1)
+    model.linkage_ = np.column_stack([[leaves[0], *(n + steps[:-1])], leaves[1:], steps, steps + 2]).astype(
+        float
+    )
+    html = written(answers, model)
+    assert "The map shows 10,000 of the 100,000 items" in html
     assert "<h1>100,000 items in 4 clusters" in html
     assert len(html) < 3_000_000
+
+
+def test_a_report_fits_one_answer_model_a_level_and_counts_the_item_matrix_once(written, monkeypatch):
+    answers, model = nested(structure="continuum")
+    fits, tables, count = [], [], report.Diagnostics._pair_counts
+
+    def fit(cells, kind):
+        fits.append(cells.n_items)
+        return fit_block(cells, kind)
+
+    for module in "tricc.methods.base", "tricc.report.agreement":
+        monkeypatch.setattr(f"{module}.fit_block", fit)
+    monkeypatch.setattr(
+        report.Diagnostics, "_pair_counts", lambda *args: tables.append(args[2]) or count(*args)
+    )
+    assert "<b>A continuum.</b>" in written(answers, model)
+    assert (fits, tables.count(24)) == ([4, 2, 8], 1)
+
+
+@pytest.mark.parametrize("points", [np.zeros((4, 2)), [[0], [1], [5], [9]]])
+@pytest.mark.filterwarnings("error")
+def test_the_smallest_map_and_tree_leave_out_an_unmentioned_item(written, points):
+    answers = tricc.Triplets([["a", "b", "d"]], items=list("abcd"))
+    html = written(answers, Mapped(points, (1, 2), "none").fit(answers))
+    assert "No structure was found" in html and "the map is a line" in html
+    assert {"a", "b", "d"} == plot_texts(html) & set("abcd")
+    assert not re.search(r">\s*nan|NaN", re.sub(r"base64,[^\"]*", "", html))
 
 
 def test_a_failed_report_leaves_the_old_file(tmp_path):

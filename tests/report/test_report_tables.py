@@ -4,7 +4,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 import torch
-from report_studies import Given, planted
+from report_studies import Given, nested, planted
+from scipy.cluster.hierarchy import leaves_list
 from sklearn.datasets import make_blobs
 from sklearn.exceptions import NotFittedError
 
@@ -58,7 +59,8 @@ def test_item_table_equals_the_models_own_predictions(kind):
     answers, model = planted(12, 3, 400, kind=kind)
     found, rows = Diagnostics(answers, model), answers.rows.numpy()
     assert found.agreement == pytest.approx(model.score(answers))
-    np.testing.assert_allclose(found.items["confidence"], item_confidence(answers, model.labels_))
+    confidence = item_confidence(answers, model.labels_, model._answer_model())
+    np.testing.assert_allclose(found.items["confidence"], confidence)
     for item in range(12):
         own = answers[(rows == item).any(1)]
         assert found.items["answers"][item] == len(own)
@@ -124,6 +126,28 @@ def test_an_unmentioned_item_is_listed_but_in_no_cluster():
     assert found.workers is None and found.candidates is None
     with pytest.raises(tricc.InputError, match="mention 12, which the model was not fitted to"):
         Diagnostics([[0, 1, 12]], found.model)
+
+
+def test_another_level_has_the_tables_of_its_labels_but_no_confidence():
+    answers, model = nested()
+    found = Diagnostics(answers, model)
+    assert list(found.levels) == [4, 2, 8] and found.levels[4] is found
+    for k, labels in model.alternatives_.items():
+        level, alone = found.levels[k], Diagnostics(answers, Given(labels).fit(answers))
+        assert_same_table(level.items, alone.items | {"confidence": np.full(24, np.nan)})
+        np.testing.assert_allclose(level.cluster_similarity, alone.cluster_similarity)
+        assert level.least_certain(3)["consistency"].tolist() == sorted(level.items["consistency"])[:3]
+        assert list(alone.levels) == [k] and alone.tree_order is None
+
+
+def test_the_matrix_by_tree_is_the_same_matrix_in_the_order_of_the_leaves():
+    found = Diagnostics(*nested())
+    assert found.tree_order.tolist() == leaves_list(found.model.linkage_).tolist()
+    places = np.argsort(found.order)[found.tree_order]
+    found.item_similarity(by_tree=True)[:] = 0  # the caller's own copy
+    np.testing.assert_array_equal(
+        found.item_similarity(by_tree=True), found.item_similarity()[places][:, places]
+    )
 
 
 def test_one_cluster_judges_nobody():

@@ -3,15 +3,17 @@
 import numpy as np
 import torch
 
-from tricc.core.block import fit_block
+from tricc.core.block import Block
 from tricc.core.inference.fit import weigh
 from tricc.triplets import Triplets, rows_of
 
 
-def item_confidence(answers: Triplets, labels: np.ndarray) -> np.ndarray:
-    """The chance of each item's label, given its answers and the other labels; NaN for -1. (n,) -> (n,)"""
+def item_confidence(answers: Triplets, labels: np.ndarray, model: Block) -> np.ndarray:
+    """The chance of each item's label, given its answers and the other labels; NaN for -1. (n,) -> (n,)
+
+    ``model`` is the answer model of these labels.
+    """
     known, k = torch.from_numpy(labels).clamp(min=0), int(labels.max()) + 1
-    rows = rows_of(answers.to("cpu"))
-    model = fit_block(rows.cells(known, k), answers.kind)
-    fit = weigh(known, model.gains(rows, known, k), model.log_likelihood, model.complexity)
+    gains = model.gains(rows_of(answers.to("cpu")), known, k)
+    fit = weigh(known, gains, model.log_likelihood, model.complexity)
     return np.where(labels < 0, np.nan, fit.confidence.numpy())

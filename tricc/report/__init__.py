@@ -1,14 +1,18 @@
 """Tables, plots and an HTML page with which to check a clustering, for the result of any method."""
 
 from tricc.report.diagnostics import Diagnostics
+from tricc.report.item_map import plot_map
+from tricc.report.item_matrix import plot_item_similarity, plot_tree
 from tricc.report.page import write_report
-from tricc.report.plots import plot_cluster_similarity, plot_evidence, plot_item_similarity, plot_workers
+from tricc.report.plots import plot_cluster_similarity, plot_evidence, plot_workers
 
 __all__ = [
     "Diagnostics",
     "plot_cluster_similarity",
     "plot_evidence",
     "plot_item_similarity",
+    "plot_map",
+    "plot_tree",
     "plot_workers",
     "write_report",
 ]

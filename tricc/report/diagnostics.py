@@ -13,6 +13,8 @@ from tricc.errors import InputError, check_whole
 from tricc.methods.base import TripletClusterer
 from tricc.methods.confidence import item_confidence
 from tricc.report.agreement import Tally, answer_model, judge, ratio, runners_up
+from tricc.report.text import printable
+from tricc.report.tree import Layout, lay_out
 from tricc.report.workers import judge_workers
 from tricc.support.names import MOST_CENTRAL
 from tricc.triplets import as_triplets, over, rows_of
@@ -41,6 +43,7 @@ class Diagnostics:
     ----------
     answers : Triplets on the CPU, over the model's items
     model : the estimator
+    labels : (n,) array, the clusters that the tables are about: ``model.labels_``, but for other ``levels``
     names : (n,) array of the names shown, aligned with ``model.items_``
     """
 
@@ -58,10 +61,33 @@ class Diagnostics:
         self._rows = rows_of(self.answers)
         for stray in model.items_[(model.labels_ < 0) & (self._rows.degrees().numpy() > 0)].tolist():
             raise InputError(f"The answers mention {stray!r}, which the model was not fitted to.")
+        self._matrix: dict[tuple[int, bytes], np.ndarray] = {}  # the latest one, shared by all levels
+        self._look_at(model.labels_)
+
+    def _look_at(self, labels: np.ndarray) -> None:
+        self.labels, self._k, self._chosen = labels, int(labels.max()) + 1, labels is self.model.labels_
         # The largest clusters are modelled one by one, and any others as one more.
         limit = min(max(MAX_CELLS // len(self.names), MIN_MODELLED), MAX_MODELLED)
-        self._modelled = min(model.n_clusters_, limit)
-        self._labels = torch.from_numpy(model.labels_.clip(0, self._modelled).astype(np.int64))
+        self._modelled = min(self._k, limit)
+        self._labels = torch.from_numpy(labels.clip(0, self._modelled).astype(np.int64))
+
+    @cached_property
+    def levels(self) -> "dict[int, Diagnostics]":
+        """The same tables for each level of the model's tree, by its number of clusters, the best first.
+
+        Only the model's own level has a confidence.
+        """
+        cuts = {self.model.n_clusters_: self.model.labels_}
+        if self.tree_order is not None:
+            cuts |= getattr(self.model, "alternatives_", {})
+        return {k: self if k == self._k else self._level(labels) for k, labels in cuts.items()}
+
+    def _level(self, labels: np.ndarray) -> "Diagnostics":
+        level = Diagnostics.__new__(Diagnostics)
+        shared = ("answers", "model", "names", "_rows", "_matrix", "_tree")
+        vars(level).update({name: getattr(self, name) for name in shared})
+        level._look_at(labels)
+        return level
 
     @cached_property
     def items(self) -> Table:
@@ -73,7 +99,7 @@ class Diagnostics:
         return {
             "item": self.model.items_.copy(),
             "name": self.names,
-            "cluster": self.model.labels_.copy(),
+            "cluster": self.labels.copy(),
             "answers": tally.answers,
             "confidence": self._confidence(),
             "agreement": tally.agreement,
@@ -94,11 +120,17 @@ class Diagnostics:
     def order(self) -> np.ndarray:
         """The positions of the clustered items: by cluster, and the most certain first within each."""
         order = self._doubtful_first[::-1]
-        return order[np.argsort(self.model.labels_[order], kind="stable")]
+        return order[np.argsort(self.labels[order], kind="stable")]
+
+    @property
+    def tree_order(self) -> np.ndarray | None:
+        """The positions of the clustered items, as the leaves of the model's tree; None if it has none."""
+        return None if getattr(self.model, "linkage_", None) is None else self._tree.order
 
     def least_certain(self, count: int = 10) -> Table:
         """The rows of ``items`` with the lowest confidence, and runner_up: the next best cluster, or -1."""
-        rated = self._doubtful_first[~np.isnan(self.items["confidence"][self._doubtful_first])]
+        unrated = np.isnan(self.items["confidence"][self._doubtful_first])
+        rated = self._doubtful_first[unrated.all() | ~unrated]  # with no confidence, consistency decides
         chosen = rated[: check_whole("count", count, 1)]
         others = runners_up(self._rows, self._labels, self._block, chosen)
         others[(others == self._labels.numpy()[chosen]) | (others == self._modelled)] = -1
@@ -107,7 +139,7 @@ class Diagnostics:
     @cached_property
     def clusters(self) -> Table:
         """cluster, size, confidence (the members' mean), nearest (the most similar other cluster, or -1)."""
-        labels, k = self.model.labels_[self.order], self.model.n_clusters_
+        labels, k = self.labels[self.order], self._k
         sizes = np.bincount(labels, minlength=k)
         between = np.nan_to_num(self.cluster_similarity, nan=-np.inf)
         np.fill_diagonal(between, -np.inf)
@@ -125,27 +157,28 @@ class Diagnostics:
         """How many times as often a pair from two clusters is judged the closer as an average pair from
         different clusters. NaN where no answer offered such a pair. -> (k, k)"""
         k = self._modelled
-        pooled = k < self.model.n_clusters_
-        similarity = self._block.similarity.numpy()[:k, :k] if pooled else self.model.similarity_
+        similarity = self._block.similarity.numpy()[:k, :k]
         offered = self._pair_counts(self._labels.numpy(), k + 1)[1][:k, :k] > 0
         between = similarity[offered & ~np.eye(k, dtype=bool)]
         return np.where(
             offered, np.exp(similarity - (between if len(between) else similarity).mean()), np.nan
         )
 
-    def item_similarity(self, max_size: int = 2000) -> np.ndarray:
+    def item_similarity(self, max_size: int = 2000, *, by_tree: bool = False) -> np.ndarray:
         """The share of the questions offering a pair in which it was judged close; NaN if none did.
 
-        Rows and columns follow ``order``. Beyond ``max_size`` items, neighbours are pooled: the item at
-        place i of n falls in row ``i * max_size // n``. -> (size, size)
+        Rows and columns follow ``order``, or with ``by_tree``, ``tree_order``. Beyond ``max_size`` items,
+        neighbours are pooled: the item at place i of n falls in row ``i * max_size // n``. -> (size, size)
         """
-        n = len(self.order)
-        size = min(n, check_whole("max_size", max_size, 1))
-        places = np.zeros(len(self.names), dtype=np.int64)
-        places[self.order] = np.arange(n) * size // n
-        share = ratio(*self._pair_counts(places, size))
+        order = self._tree.order if by_tree else self.order
+        size = min(len(order), check_whole("max_size", max_size, 1))
+        if (key := (size, order.tobytes())) not in self._matrix:
+            places = np.zeros(len(self.names), dtype=np.int64)
+            places[order] = np.arange(len(order)) * size // len(order)
+            self._matrix.clear()
+            self._matrix[key] = ratio(*self._pair_counts(places, size))
         # A most-central answer picks the pair that lies farthest apart.
-        return 1 - share if self.answers.kind == MOST_CENTRAL else share
+        return 1 - self._matrix[key] if self.answers.kind == MOST_CENTRAL else self._matrix[key].copy()
 
     @cached_property
     def candidates(self) -> Table | None:
@@ -172,20 +205,37 @@ class Diagnostics:
 
     @cached_property
     def _block(self) -> Block:
+        if self._chosen and self._modelled == self._k:
+            return self.model._answer_model()
         return answer_model(self._rows, self._labels, self.answers.kind)
+
+    @cached_property
+    def _tree(self) -> Layout:
+        linkage = getattr(self.model, "linkage_", None)
+        if linkage is None:
+            raise InputError("This model has no tree. Fit one with the method auto.")
+        return lay_out(linkage, self.labels >= 0)
 
     @cached_property
     def _doubtful_first(self) -> np.ndarray:
         """Many answers make every confidence 100%; consistency then tells the items apart."""
         backwards = -np.arange(len(self.names))
         order = np.lexsort((backwards, self.items["consistency"], self.items["confidence"].round(2)))
-        return order[self.model.labels_[order] >= 0]
+        return order[self.labels[order] >= 0]
 
     def _confidence(self) -> np.ndarray:
+        if not self._chosen:
+            return np.full(len(self.labels), np.nan)
         if hasattr(self.model, "confidence_"):
             return self.model.confidence_.copy()
-        labels = np.minimum(self.model.labels_, self._modelled)
-        return np.where(labels == self._modelled, np.nan, item_confidence(self.answers, labels))
+        labels = np.minimum(self.labels, self._modelled)
+        return np.where(labels == self._modelled, np.nan, item_confidence(self.answers, labels, self._block))
+
+    def _examples(self, cluster: int, width: int) -> str:
+        """A cluster's most certain members, on one line."""
+        sizes = self.clusters["size"]
+        start = sizes[:cluster].sum()
+        return printable(", ".join(self.names[self.order[start : start + min(sizes[cluster], 3)]]), width)
 
     def _pair_counts(self, groups: np.ndarray, size: int) -> np.ndarray:
         """How often a pair from each two groups was picked, and offered. (n,) -> (2, size, size)"""
@@ -198,6 +248,12 @@ class Diagnostics:
                 counts[1].scatter_add_(0, key, weights)
         squares = counts.view(2, size, size)
         return (squares + squares.mT).numpy()
+
+
+def records(table: Table, rows: Any = slice(None)) -> list[dict[str, Any]]:
+    """Some rows of a table, each as a dict."""
+    columns = [column[rows].tolist() for column in table.values()]
+    return [dict(zip(table, values, strict=True)) for values in zip(*columns, strict=True)]
 
 
 def _display_names(items: np.ndarray, names: Mapping[Any, Any] | None) -> np.ndarray:

@@ -1,47 +1,85 @@
-"use strict";
-// Conveniences only: the page reads the same without this script. Names are only ever set as text.
+// Levels, search, sorting and tips. Without scripts, the page shows the chosen level. Names are only ever set as text.
+
+const data = JSON.parse(document.getElementById("data").textContent);
+const state = { level: data.level, query: "" }; // a "refresh" event announces each change
+const pictures = new Map([...document.querySelectorAll("[data-picture]")].map((image) => [image.dataset.picture, image.src]));
+const tip = document.getElementById("tip");
+const plain = (text) => text.normalize("NFD").replace(/\p{M}/gu, "").toLowerCase();
+
+function update(change) {
+  Object.assign(state, change);
+  document.dispatchEvent(new Event("refresh"));
+}
+
+function showTip(event, text, picture) {
+  tip.replaceChildren(...(picture ? [Object.assign(new Image(), { src: picture })] : []), text);
+  tip.hidden = false;
+  tip.style.left = `${Math.min(event.clientX + 14, innerWidth - tip.offsetWidth - 20)}px`;
+  tip.style.top = `${Math.min(event.clientY + 14, innerHeight - tip.offsetHeight)}px`;
+}
+
+function hideTip() {
+  tip.hidden = true;
+}
+
+function enableLevels() {
+  const partsOf = (root) => [...root.querySelectorAll("[data-part]")];
+  const parts = new Map([[state.level, partsOf(document)]]);
+  for (const template of document.querySelectorAll("template")) {
+    parts.set(Number(template.dataset.level), partsOf(template.content));
+  }
+  const buttons = [...document.querySelectorAll("#levels button")];
+  for (const button of buttons) {
+    button.addEventListener("click", () => {
+      // The section being read stays where it is, though those above it change in height.
+      const reading = [...document.querySelectorAll("header, section")].find(
+        (block) => block.getBoundingClientRect().bottom > Math.min(innerHeight / 3, scrollY),
+      );
+      const top = reading.getBoundingClientRect().top;
+      for (const part of parts.get(Number(button.value))) {
+        document.querySelector(`[data-part="${part.dataset.part}"]`).replaceWith(part);
+        for (const image of part.querySelectorAll("[data-picture]")) image.src = pictures.get(image.dataset.picture);
+      }
+      for (const other of buttons) other.setAttribute("aria-pressed", other === button);
+      update({ level: Number(button.value) });
+      scrollBy(0, reading.getBoundingClientRect().top - top);
+    });
+  }
+}
 
 function enableSearch() {
   const search = document.getElementById("search");
-  const plain = (text) => text.normalize("NFD").replace(/\p{M}/gu, "").toLowerCase();
-  const cards = [...document.querySelectorAll(".card")].map((card) => ({
-    card,
-    members: [...card.querySelectorAll("li")].map((member) => ({
-      member,
-      text: plain(`${member.querySelector("bdi").textContent}\n${member.dataset.item}`),
-    })),
-  }));
+  const searchable = (member) => plain(`${member.querySelector("bdi").textContent}\n${member.dataset.item}`);
 
-  function filter() {
-    const query = plain(search.value.trim());
+  document.addEventListener("refresh", () => {
     let found = 0;
-    for (const { card, members } of cards) {
+    for (const card of document.querySelectorAll(".card")) {
       const before = found;
-      for (const { member, text } of members) {
-        member.hidden = !text.includes(query);
+      for (const member of card.querySelectorAll("li")) {
+        member.hidden = !searchable(member).includes(state.query);
         if (!member.hidden) found += 1;
       }
       card.hidden = found === before;
-      card.querySelector("details")?.toggleAttribute("open", query !== "");
-      card.querySelector("summary")?.toggleAttribute("hidden", query !== "");
+      card.querySelector("details")?.toggleAttribute("open", state.query !== "");
+      card.querySelector("summary")?.toggleAttribute("hidden", state.query !== "");
     }
-    document.getElementById("found").textContent = query ? `${found} found` : "";
-  }
-
-  search.hidden = false;
-  search.addEventListener("input", filter);
+    document.getElementById("found").textContent = state.query ? `${found} found` : "";
+  });
+  search.addEventListener("input", () => update({ query: plain(search.value.trim()) }));
   // A link to a cluster must not lead to a card that the search has hidden.
   document.addEventListener("click", (event) => {
     if (event.target.matches(".tag") && search.value) {
       search.value = "";
-      filter();
+      update({ query: "" });
     }
   });
 }
 
-function enableSorting(head) {
+function enableSorting() {
   const collator = new Intl.Collator("en", { numeric: true });
-  head.addEventListener("click", () => {
+  document.addEventListener("click", (event) => {
+    const head = event.target.closest("thead th");
+    if (!head) return;
     const body = head.closest("table").tBodies[0];
     const sign = head.getAttribute("aria-sort") === "ascending" ? -1 : 1;
     for (const other of head.parentElement.cells) other.removeAttribute("aria-sort");
@@ -55,25 +93,21 @@ function enableSorting(head) {
   });
 }
 
-function enableMatrixTip() {
-  const image = document.getElementById("cells");
-  const tip = document.getElementById("tip");
-  const { rows, shares } = JSON.parse(document.getElementById("cell-data").textContent);
+function enableMatrixTip({ rows, shares }) {
+  const section = document.getElementById("matrix");
   const percents = atob(shares);
-  const [left, bottom, width, height] = image.dataset.box.split(" ").map(Number);
 
-  image.addEventListener("pointermove", (event) => {
+  section.addEventListener("pointermove", (event) => {
+    const image = document.getElementById("cells");
+    const [left, bottom, width, height] = image.dataset.box.split(" ").map(Number);
     const frame = image.getBoundingClientRect();
     const column = Math.floor((((event.clientX - frame.left) / frame.width - left) / width) * rows.length);
     const row = Math.floor((1 - ((frame.bottom - event.clientY) / frame.height - bottom) / height) * rows.length);
-    tip.hidden = !(row in rows && column in rows);
-    if (tip.hidden) return;
+    if (!(row in rows && column in rows)) return hideTip();
     const percent = percents.charCodeAt(row * rows.length + column);
-    tip.textContent = `${rows[row]}\n${rows[column]}\n${percent > 100 ? "never asked" : `${percent}%`}`;
-    tip.style.left = `${Math.min(event.clientX + 14, innerWidth - tip.offsetWidth - 20)}px`;
-    tip.style.top = `${Math.min(event.clientY + 14, innerHeight - tip.offsetHeight)}px`;
+    showTip(event, `${rows[row]}\n${rows[column]}\n${percent > 100 ? "never asked" : `${percent}%`}`);
   });
-  image.addEventListener("pointerleave", () => (tip.hidden = true));
+  section.addEventListener("pointerleave", hideTip);
 }
 
 function revealChosen() {
@@ -81,7 +115,10 @@ function revealChosen() {
   if (row) row.closest(".scroll").scrollTop = row.offsetTop - 7 * row.offsetHeight;
 }
 
+enableLevels();
 enableSearch();
+enableSorting();
+enableMatrixTip(data.cells);
+if (data.points) enableMap(data.points);
 revealChosen();
-document.querySelectorAll("thead th").forEach(enableSorting);
-enableMatrixTip();
+addEventListener("touchmove", hideTip);
