@@ -1,6 +1,7 @@
 """The one checked container of answers."""
 
 import copy
+import warnings
 from collections.abc import Callable
 from typing import Any, Self
 
@@ -9,8 +10,10 @@ import torch
 from torch import Tensor
 
 from tricc.core.rows import Rows
-from tricc.errors import InputError, check_choice
+from tricc.errors import InputError, TriccWarning, check_choice
 from tricc.io.checked import Checked, check_total, narrow
+from tricc.io.columns.coherence import in_order
+from tricc.io.columns.responses import responses_or_warning
 from tricc.io.from_memory import check_rows, declared
 from tricc.support import ids, ranks
 from tricc.support.devices import Device, device_for
@@ -111,6 +114,11 @@ class Triplets:
     def device(self) -> torch.device:
         return self._columns.device
 
+    @property
+    def shape(self) -> tuple[int, int]:
+        """That of ``rows``. With it, scikit-learn's splitters select rows and keep the container."""
+        return len(self), 3
+
     def __len__(self) -> int:
         return self._columns.shape[1]
 
@@ -119,6 +127,8 @@ class Triplets:
 
     def __getitem__(self, index: Any) -> Self:
         """Select rows by a slice, a mask or positions. The list of items stays whole."""
+        if isinstance(index, tuple) and len(index) == 2 and index[1] is Ellipsis:
+            index = index[0]
         if not isinstance(index, slice):
             index = torch.as_tensor(
                 index, device=index.device if isinstance(index, Tensor) else "cpu"
@@ -174,6 +184,27 @@ def as_triplets(X: Any, kind: str | None = None, **extras: Any) -> Triplets:
     return X
 
 
+def answered(X: Any, y: Any, kind: str | None) -> Triplets:
+    """``as_triplets`` for scikit-learn's (X, y), where ``y`` may hold a response for each row."""
+    if not isinstance(X, Triplets):
+        return from_checked(check_rows(X, kind, y=y)).to(X.device if isinstance(X, Tensor) else "cpu")
+    answers = as_triplets(X, kind)
+    if y is None:
+        return answers
+    shown = answers._columns.cpu().numpy()
+    if (responses := responses_or_warning(answers.items[shown.T], y, answers.kind)) is None:
+        return answers
+    answers = copy.copy(answers)
+    answers._columns = torch.from_numpy(in_order(shown, responses.picks, answers.kind)).to(X.device)
+    if responses.counts is None:
+        return answers
+    given = 1.0 if answers.weights is None else answers.weights.cpu().numpy().astype(np.float64)
+    answers.weights = torch.from_numpy(check_total(responses.counts * given)).long().to(X.device)
+    if undecided := int(np.count_nonzero(responses.counts == 0)):
+        warnings.warn(f"Skipped {undecided:,} of {len(X):,} rows, where y is 0.", TriccWarning, stacklevel=3)
+    return answers[responses.counts > 0]
+
+
 def from_checked(checked: Checked, items: Any = None) -> Triplets:
     """Hold what a reader found, over a user's full list of items if there is one."""
     answers = Triplets.__new__(Triplets)
@@ -220,5 +251,16 @@ def unite(answers: Triplets) -> Triplets:
         raise InputError("Some ranks hold names and others numbers as ids; use one or the other.")
     check_total(np.array(counts))
     share = over(answers, np.unique(np.concatenate(lists)))
-    share._shared = True
+    share._shared, share._questions = True, _united_questions(answers)
     return share
+
+
+def _united_questions(answers: Triplets) -> Tensor | None:
+    """Shares of one input number their questions alike. Ranks that read different inputs must not."""
+    own = answers._questions
+    inputs, numbered = zip(*ranks.gather((answers.source, own is not None)), strict=True)
+    if not any(numbered):
+        return None
+    if own is None:
+        own = torch.arange(len(answers), device=answers.device)
+    return own * len(inputs) + inputs.index(answers.source)

@@ -115,4 +115,4 @@ def test_predictions_need_a_fit_and_known_items():
     with pytest.raises(NotFittedError):
         tricc.AutoClustering().predict(ROWS)
     with pytest.raises(tricc.InputError, match="99 is not among"):
-        tricc.cluster(ROWS).score([(0, 1, 99)])
+        tricc.cluster(ROWS).predict([(0, 1, 99)])

@@ -9,19 +9,28 @@ import numpy as np
 from tricc.errors import InputError, TriccWarning, check_choice
 from tricc.io.checked import Checked, check_total, narrow_columns, skip_reasons, usable_rows
 from tricc.io.columns import layouts
+from tricc.io.columns.coherence import in_order
+from tricc.io.columns.responses import responses_or_warning
 from tricc.support import ids
 from tricc.support.names import KINDS, ODD_ONE_OUT
 
 
-def check_rows(X: Any, kind: str | None, weights: Any, workers: Any) -> Checked:
-    """The arguments are those of ``Triplets``."""
-    table = _three_columns(X)
-    kind, order = _meaning(X, None if kind is None else check_choice("kind", kind, KINDS))
-    table = ids.checked_ids(table, "id")
+def check_rows(X: Any, kind: str | None, weights: Any = None, workers: Any = None, y: Any = None) -> Checked:
+    """The arguments are those of ``Triplets``; or else the responses ``y``, which come with no weights."""
+    table = ids.checked_ids(_three_columns(X), "id")
+    header = [str(name) for name in getattr(X, "columns", ())]
+    kind = None if kind is None else check_choice("kind", kind, KINDS)
     counts = None if weights is None else _checked_weights(_per_row(weights, "weights", len(table)))
     who = None if workers is None else ids.checked_ids(_per_row(workers, "workers", len(table)), "worker")
-
-    answers, first = usable_rows(*narrow_columns([table], order), kind, counts, who)
+    asked, order = (kind, (0, 1, 2)) if y is None else _as_shown(header, kind)
+    if responses := None if y is None else responses_or_warning(table[:, order], y, asked):
+        columns, items = narrow_columns([table], order)
+        kind, columns = responses.kind, in_order(columns, responses.picks, responses.kind)
+        counts = None if responses.counts is None else check_total(responses.counts)
+    else:
+        kind, order = _meaning(header, kind)
+        columns, items = narrow_columns([table], order)
+    answers, first = usable_rows(columns, items, kind, counts, who)
     if not len(answers):
         raise InputError(f"There are no answers: every row was skipped ({skip_reasons(answers.skipped)}).")
     if answers.skipped:
@@ -58,9 +67,16 @@ def _three_columns(X: Any) -> np.ndarray:
     return table
 
 
-def _meaning(X: Any, kind: str | None) -> tuple[str, Sequence[int]]:
+def _as_shown(header: list[str], kind: str | None) -> tuple[str | None, Sequence[int]]:
+    """The kind and the order of three columns whose answers are given apart, if their names tell."""
+    match = layouts.recognise([*header, "answer"])
+    if match is None or len(match.items) != 3 or 3 in match.items:
+        return kind, (0, 1, 2)
+    return kind or match.layout.kind, match.items
+
+
+def _meaning(header: list[str], kind: str | None) -> tuple[str, Sequence[int]]:
     """The kind and the order of the three columns. A DataFrame's names are believed, never overruled."""
-    header = [str(name) for name in getattr(X, "columns", ())]
     match, shown = layouts.recognise(header), ", ".join(header)
     if match is not None and match.layout.kind is not None and match.layout.answer is None:
         if kind not in (None, match.layout.kind):

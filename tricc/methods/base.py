@@ -17,10 +17,11 @@ from tricc.core.flat import paper_cost
 from tricc.core.labels import arange, by_size, compact
 from tricc.core.rows import Rows
 from tricc.errors import InputError, TriccWarning, check_whole
+from tricc.support import ids
 from tricc.support.devices import Device
 from tricc.support.memory import explained
 from tricc.support.progress import progress_bar
-from tricc.triplets import Triplets, as_triplets, over, rows_of
+from tricc.triplets import Triplets, answered, as_triplets, over, rows_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,9 +83,13 @@ class TripletClusterer(ClusterMixin, BaseEstimator):
                 "This method cannot run on several processes. Use one process, or auto, ls-ad or ls-eq."
             )
 
-    def fit(self, X: Any, y: None = None) -> Self:
-        """Cluster the items of ``X``: a ``Triplets``, or (m, 3) ids or names. ``y`` is ignored."""
-        answers = as_triplets(X, self.kind)
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Cluster the items of ``X``: a ``Triplets``, or (m, 3) ids or names.
+
+        ``y`` may hold a response per row, as in cblearn: for an anchor, booleans or signed counts that are
+        true or positive where column 1 is the nearer; otherwise the chosen item's column, from 0.
+        """
+        answers = answered(X, y, self.kind)
         if rows_of(answers).shared:
             self._check_shared()
         answers = answers.to(self.device)
@@ -100,6 +105,10 @@ class TripletClusterer(ClusterMixin, BaseEstimator):
         # Plain arrays, so that a pickled model depends neither on a device nor on the core's classes.
         self._triples, self._counts = cells.columns.cpu().numpy(), cells.weights.cpu().numpy()
         return self
+
+    def fit_predict(self, X: Any, y: Any = None) -> np.ndarray:
+        """Fit, and return ``labels_``."""
+        return self.fit(X, y).labels_
 
     def _pose(self, answers: Triplets, tick: Callable[[], object]) -> Problem:
         generator = torch.Generator().manual_seed(seed_of(self.random_state))
@@ -144,19 +153,25 @@ class TripletClusterer(ClusterMixin, BaseEstimator):
         best = _likeliest(self._chances(questions))
         return self.items_[np.where(best, questions.rows.numpy(), len(self.items_)).min(1)]
 
-    def score(self, X: Any, y: None = None) -> float:
-        """The share of the answers in ``X`` that the clusters predict; a tie among t picks earns 1 / t."""
-        answers = self._known(X)
-        best = _likeliest(self._chances(answers))
-        weights = None if answers.weights is None else answers.weights.numpy()
-        return float(np.average(best[:, CLICKED[self.kind_][0]] / best.sum(1), weights=weights))
+    def score(self, X: Any, y: Any = None) -> float:
+        """The share of the answers that the clusters predict; a tie among t picks earns 1 / t.
 
-    def _known(self, X: Any) -> Triplets:
+        A row with an item that the fit did not see earns chance. ``y`` is as in ``fit``.
+        """
         check_is_fitted(self, "labels_")
-        return over(as_triplets(X, self.kind_).to("cpu"), self.items_)
+        answers = answered(X, y, self.kind_).to("cpu")
+        known = ids.positions(answers.items, self.items_)[answers.rows.numpy()] >= 0
+        if not known.any():
+            warnings.warn("No item to score is among those of the fit.", TriccWarning, stacklevel=2)
+        seen = known.all(1)
+        best = _likeliest(self._chances(over(answers[seen], self.items_)))
+        earned = np.full(len(answers), 1 / len(CLICKED[self.kind_]))
+        earned[seen] = best[:, CLICKED[self.kind_][0]] / best.sum(1)
+        return float(np.average(earned, weights=None if answers.weights is None else answers.weights.numpy()))
 
     def _questions(self, X: Any) -> Triplets:
-        questions = self._known(X)
+        check_is_fitted(self, "labels_")
+        questions = over(as_triplets(X, self.kind_).to("cpu"), self.items_)
         if questions.skipped and not isinstance(X, Triplets):
             raise InputError("A row that repeats an item has no prediction; remove those rows first.")
         return questions

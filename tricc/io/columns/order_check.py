@@ -12,10 +12,10 @@ import numpy as np
 
 from tricc.errors import TriccWarning
 from tricc.io.checked import Checked
+from tricc.io.columns.coherence import SURE, transitivity
 from tricc.support.names import ANCHOR, MOST_CENTRAL
 
-_ROWS, _PAIRS, _ITEMS = 1 << 19, 1 << 16, 300  # the most rows, pairs and items in a sample
-_SURE = 5  # standard errors
+_ROWS, _PAIRS = 1 << 19, 1 << 16  # the most rows and pairs in a sample
 
 
 def warn_of_order(name: str, answers: Checked, columns: Sequence[int]) -> None:
@@ -36,9 +36,9 @@ def warn_of_order(name: str, answers: Checked, columns: Sequence[int]) -> None:
     best = int(scores.argmin() if answers.kind == ANCHOR else scores.argmax())
     low, high = sorted([max(scores[best], 0), max(scores[assumed], 0)])
     order = [0, 1, 2]
-    if high >= 2 * low and high - low >= _SURE * noise:
+    if high >= 2 * low and high - low >= SURE * noise:
         order.insert(assumed, order.pop(best))
-    elif answers.kind == ANCHOR and _transitivity(sample) <= -_SURE:
+    elif answers.kind == ANCHOR and transitivity(sample, ANCHOR) <= -SURE:
         role, assumed, best, order = "near one", 1, 2, [0, 2, 1]
     else:
         return
@@ -93,23 +93,3 @@ def _tally(keys: np.ndarray, column: np.ndarray, weights: np.ndarray) -> tuple[n
 def _squared_totals(counts: np.ndarray) -> tuple[np.ndarray, float]:
     total = counts.sum(0)
     return np.square(3 * counts - total).sum(1), float(np.square(total).sum())
-
-
-def _transitivity(sample: np.ndarray) -> float:
-    """In standard errors, how much two items near to a third are near each other. Farness scores below 0."""
-    degrees = np.bincount(sample.ravel())
-    n = min(len(degrees), _ITEMS)
-    rank = np.argsort(np.argsort(-degrees, kind="stable"))
-    anchor, near, far = np.minimum(rank[sample], n)  # all rarer items are item n, which is cut off
-    size = (n + 1) ** 2
-    votes = np.bincount(anchor * (n + 1) + near, minlength=size) - np.bincount(
-        anchor * (n + 1) + far, minlength=size
-    )
-    votes = votes.reshape(n + 1, n + 1)[:n, :n]
-    nearness = np.sign(votes + votes.T).astype(np.float64)
-    nearness -= nearness.mean(0) + nearness.mean(1, keepdims=True) - nearness.mean()
-    np.fill_diagonal(nearness, 0)
-    squares = np.square(nearness)
-    return float(
-        (nearness @ nearness * nearness).sum() / np.sqrt(6 * (squares @ squares * squares).sum() + 1)
-    )
