@@ -215,6 +215,11 @@ def test_two_thousand_items_stay_usable(show, tmp_path):
     assert (tmp_path / "report.html").stat().st_size < 3_000_000
     assert page.locator(".members li").count() == 2000
     assert page.evaluate("document.documentElement.scrollHeight") < 6000
+    page.click("nav [href='#matrix']")
+    top = page.locator("#matrix").bounding_box()["y"]
+    for k in 2, 8:  # the section being read stays in view, though the clusters above it change
+        page.click(f"#levels [value='{k}']")
+        assert page.locator("#matrix").bounding_box()["y"] == pytest.approx(top, abs=2)
     folded = page.locator("#cluster-7 details bdi").last
     assert folded.is_hidden()
     page.fill("#search", folded.text_content())

@@ -73,7 +73,7 @@ def run(args: argparse.Namespace) -> None:
         with memory.explained():
             _run_as_rank(args, model, names)
         return
-    resolve_device(args.device)  # not for a rank, which would touch GPU 0 before it has taken its own
+    resolve_device(args.device)  # before the reading; a rank does this as it takes its own GPU
     with memory.explained():
         answers = read_input(args)
     say_input(answers)

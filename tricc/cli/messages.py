@@ -59,8 +59,7 @@ def say_result(model: Any, method: str, n_rows: int, seconds: float) -> None:
     for candidate in getattr(model, "candidates_", ()):
         if candidate.n_clusters == model.n_clusters_ and math.isfinite(candidate.separation):
             facts.append(f"separation {candidate.separation:.2f}")
-    device = getattr(model, "device_", None)
-    say(f"Method:   {', '.join(facts)}, {seconds:.2f} s{f' on {device}' if device else ''}")
+    say(f"Method:   {', '.join(facts)}, {seconds:.2f} s on {model.device_}")
     if structure := getattr(model, "structure_", None):
         say(f"Pattern:  {' '.join(STRUCTURES[structure])}")
     say(f"Found:    {counted(model.n_clusters_, 'cluster')} of size{'s' * (len(sizes) > 1)} {listed}")

@@ -21,13 +21,16 @@ STYLE = {
 
 
 def picture(plot: Callable[[Diagnostics], Figure], diagnostics: Diagnostics) -> dict[str, Any]:
-    """An SVG data URL, and the left, bottom, width and height of any matrix, as shares of the picture."""
+    """An SVG data URL, its shape, and the left, bottom, width and height of any matrix, as shares of it."""
     content = io.BytesIO()
     with matplotlib.style.context(["default", STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         figure = plot(diagnostics)
         figure.savefig(content, format="svg", dpi=150, metadata={"Date": None, "Creator": None})
-    found: dict[str, Any] = {"url": data_url("image/svg+xml", content.getvalue())}
+    found: dict[str, Any] = {
+        "url": data_url("image/svg+xml", content.getvalue()),
+        "ratio": f"{figure.get_figwidth() / figure.get_figheight():.5f}",
+    }
     for image in figure.axes[0].images:
         box = image.get_window_extent().transformed(figure.transFigure.inverted())
         found["box"] = [float(share) for share in box.bounds]
