@@ -1,6 +1,7 @@
 from pathlib import Path
 
 import pytest
+import torch
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
@@ -11,3 +12,12 @@ def shared():
     if not (SHARED / "data").is_dir():
         pytest.skip("the public data is not in ../shared")
     return SHARED
+
+
+@pytest.fixture(params=[1, 2, 5])
+def n_threads(request):
+    """Run the test with each of these numbers of torch threads."""
+    before = torch.get_num_threads()
+    torch.set_num_threads(request.param)
+    yield request.param
+    torch.set_num_threads(before)

@@ -5,15 +5,19 @@ import plain
 import pytest
 import torch
 
+from tricc.core import kernels
 from tricc.core import rows as rows_module
 from tricc.core.flat import Flat, patterns
 from tricc.core.paper.pairs import fold
 from tricc.core.rows import Rows, sort_with_order, sum_by_key
+from tricc.support import threads
 
 
 @pytest.fixture(autouse=True)
 def short_chunks(monkeypatch):
     monkeypatch.setattr(rows_module, "CPU_CHUNK", 16)
+    monkeypatch.setattr(kernels, "PIECE", 8)
+    monkeypatch.setattr(kernels, "HUGE_BYTES", 64)
 
 
 def listed(rows):
@@ -36,7 +40,7 @@ def test_a_predicted_gain_equals_the_recomputed_change(scores, heaviest):
             assert table[item, label] - table[item, labels[item]] == change
 
 
-def test_patterns_degrees_and_cells_equal_plain_counts(monkeypatch):
+def test_patterns_degrees_and_cells_equal_plain_counts(n_threads, monkeypatch):
     X, labels = plain.random_rows(0, 12, 90), np.arange(12) % 4
     rows = plain.as_rows(X)
     expected = [plain.score(X, labels.tolist(), scores) for scores in np.eye(3, dtype=int).tolist()]
@@ -47,7 +51,19 @@ def test_patterns_degrees_and_cells_equal_plain_counts(monkeypatch):
         assert listed(rows.cells(torch.tensor(labels), 4)) == Counter(map(tuple, labels[X].tolist()))
 
 
-def test_rows_are_selected_by_their_items():
+@pytest.mark.parametrize(("spare_bytes", "most"), [(2**20, 5), (100, 2), (0, 1)])
+def test_the_threads_tables_stay_within_their_memory(n_threads, spare_bytes, most, monkeypatch):
+    monkeypatch.setattr(rows_module, "SPARE_BYTES", spare_bytes)
+    X, tables = plain.random_rows(0, 12, 90), {}
+
+    def add(table, chunk):
+        tables[id(table)] = table.scatter_add_(0, chunk.a.long(), chunk.ones())
+
+    assert plain.as_rows(X).sum(add, 12).tolist() == np.bincount(X[:, 0], minlength=12).tolist()
+    assert len(tables) == min(threads.count(torch.device("cpu")), most)
+
+
+def test_rows_are_selected_by_their_items(n_threads):
     X, marked = plain.random_rows(1, 10, 90), np.arange(10) % 3 > 0
     rows = plain.as_rows(X, np.arange(1, 91))
     touching, within = rows.touching(torch.tensor(~marked)), rows.within(torch.tensor(marked))
@@ -67,7 +83,7 @@ def test_sums_by_key_hold_for_keys_of_any_size(scale):
     )
 
 
-def test_the_sort_is_stable():
+def test_the_sort_is_stable(n_threads):
     keys = torch.randint(-3, 4, (200,), generator=torch.Generator().manual_seed(0))
     assert all(map(torch.equal, sort_with_order(keys), torch.sort(keys, stable=True)))
 

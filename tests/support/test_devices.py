@@ -1,6 +1,6 @@
 """The same labels on any device and thread count. The accelerator tests run on CUDA where there is one."""
 
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 import pretend
@@ -9,7 +9,8 @@ import torch
 
 import tricc
 from tricc import simulate
-from tricc.core import search
+from tricc.core import kernels, search
+from tricc.core import rows as rows_module
 from tricc.core.flat import Flat
 from tricc.core.paper.graph import consistent
 from tricc.support.names import KINDS
@@ -141,7 +142,7 @@ def one_sweep(device, n_items, n_answers, n_labels):
 def test_the_work_of_a_sweep_grows_with_neither_items_nor_rows(sizes):
     first, *others = (pretend.run(one_sweep, *size) for size in sizes)
     assert all(counts == first for counts in others)
-    assert 0 < first["waits"] <= 12 and first["operations"] <= 200
+    assert 0 < first["waits"] <= 10 and first["operations"] <= 160
 
 
 def one_cover(device, n_items, n_answers):
@@ -156,17 +157,21 @@ def test_the_work_of_a_cover_hardly_grows():
     assert large["waits"] < 3 * small["waits"] and large["operations"] < 3 * small["operations"]
 
 
-@pytest.mark.parametrize("method", ["auto", "ls-ad-vc", "ls-eq"])
-def test_one_seed_gives_one_result_whatever_the_thread_count(method):
+@cache
+def on_one_thread(method):
     case = simulate.planted(300, 3, n_answers=40_000, noise=0.5)[0], {"method": method}
-    before, results = torch.get_num_threads(), []
-    try:
-        for threads in (1, 2):
-            torch.set_num_threads(threads)
-            results.append(fitted("cpu", *case))
-    finally:
-        torch.set_num_threads(before)
-    assert results[0] == results[1]
+    torch.set_num_threads(1)
+    return case, fitted("cpu", *case)
+
+
+@pytest.mark.parametrize("n_threads", [2, 3], indirect=True)
+@pytest.mark.parametrize("method", ["auto", "ls-ad-vc", "ls-eq"])
+def test_one_seed_gives_one_result_whatever_the_thread_count(method, n_threads, monkeypatch):
+    monkeypatch.setattr(rows_module, "CPU_CHUNK", 1 << 13)
+    monkeypatch.setattr(kernels, "PIECE", 1 << 10)
+    case, expected = on_one_thread(method)
+    torch.set_num_threads(n_threads)
+    assert fitted("cpu", *case) == expected
 
 
 @pytest.mark.parametrize("device", [f"cuda:{torch.cuda.device_count()}", "gpu", "meta"])

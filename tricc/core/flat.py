@@ -16,12 +16,14 @@ from tricc.support.names import MOST_CENTRAL
 
 def patterns(rows: Rows, labels: Tensor) -> Tensor:
     """Count the answers in which only ab, only ac and only bc share a label. (n,) -> (3,)"""
-    counts, labels = rows.zeros(4), labels.int()
-    for chunk in rows.chunks():
+    labels = labels.int()
+
+    def add(counts: Tensor, chunk: Chunk) -> None:
         x, y, z = chunk.look_up(labels)
         xy, xz = same(x, y), same(x, z)
         counts += torch.stack([chunk.weight_of(marks) for marks in (xy, xz, same(y, z), xy & xz)])
-    counts = rows.total(counts)
+
+    counts = rows.total(rows.sum(add, 4))
     return counts[:3] - counts[3]
 
 
@@ -43,21 +45,22 @@ class Flat:
         if self.ac or self.bc:
             ab, ac, bc = patterns(rows, labels).unbind()
             return self.ab * ab + self.ac * ac + self.bc * bc
-        count, labels = rows.zeros(), labels.int()
-        for chunk in rows.chunks():
-            count += chunk.weight_of(satisfied(chunk, labels))
+        labels = labels.int()
+        count = rows.sum(lambda count, chunk: count.add_(chunk.weight_of(satisfied(chunk, labels))))
         return self.ab * rows.total(count)
 
     def gains(self, rows: Rows, labels: Tensor, width: int) -> Tensor:
         """What each item scores under each label, over what it scores alone. -> (n, width)"""
         size, largest = rows.n_items * width, abs(self.ab) + abs(self.ac) + abs(self.bc)
         narrow = max(size, largest * rows.own_weight) < 2**31
-        table = rows.zeros(size, dtype=torch.int32 if narrow else torch.int64)
         labels = labels.int()
-        for chunk in rows.chunks():
+
+        def add(table: Tensor, chunk: Chunk) -> None:
             for item, label, amount in self.terms(chunk, labels, table.dtype):
                 key = torch.add(label, item if size < 2**31 else item.long(), alpha=width)
                 table.scatter_add_(0, key.long(), amount)
+
+        table = rows.sum(add, size, dtype=torch.int32 if narrow else torch.int64)
         return rows.total(table.long()).view(-1, width)
 
     def terms(

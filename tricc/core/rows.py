@@ -4,20 +4,24 @@ Every pass is a sum of whole numbers over chunks. That bounds memory, and it mak
 any order of the rows, number of threads or number of ranks.
 """
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import NamedTuple
+from functools import cached_property, reduce
+from typing import NamedTuple, TypeVar
 
 import torch
 from torch import Tensor
 
-from tricc.core.kernels import positions, sort_
-from tricc.support import memory, ranks
+from tricc.core.kernels import empty, gather, positions, sort_
+from tricc.support import memory, ranks, threads
 
 CPU_CHUNK = 1 << 17  # a chunk's temporaries stay in the cache
 ACCELERATOR_CHUNK = 1 << 24  # few, large kernels
 DENSE_KEYS = 1 << 22  # keys below this are counted in a table, others by sorting
+SPARE_BYTES = 1 << 26  # the most that the threads' own tables of a sum may add
+
+Result = TypeVar("Result")
 
 
 def chunk_size(device: torch.device) -> int:
@@ -89,7 +93,12 @@ class Rows:
         return int(self.total(self.zeros() + len(self))) if self.shared else len(self)
 
     def zeros(self, *shape: int, dtype: torch.dtype = torch.int64) -> Tensor:
-        return self.columns.new_zeros(shape, dtype=dtype)
+        if self.device.type != "cpu":
+            return self.columns.new_zeros(shape, dtype=dtype)
+        return self.empty(*shape, dtype=dtype).zero_()
+
+    def empty(self, *shape: int, dtype: torch.dtype = torch.int64) -> Tensor:
+        return empty(shape, dtype, self.device)
 
     def total(self, part: Tensor) -> Tensor:
         """Complete a sum over this rank's rows to the sum over all rows."""
@@ -97,34 +106,68 @@ class Rows:
 
     def ones(self) -> Tensor:
         """The weights, spelled out. -> (m,)"""
-        return self.zeros(len(self)).add_(1) if self.weights is None else self.weights
+        return self.empty(len(self)).fill_(1) if self.weights is None else self.weights
 
-    def cuts(self, width: int = 1) -> Iterator[slice]:
+    def cuts(self, width: int = 1) -> list[slice]:
         """Where the chunks lie. A pass that holds ``width`` numbers a row gets shorter chunks."""
         size = max(1, chunk_size(self.device) * 4 // max(width, 4))
-        return (slice(start, start + size) for start in range(0, len(self), size))
+        return [slice(start, start + size) for start in range(0, len(self), size)]
+
+    def chunk(self, span: slice) -> Chunk:
+        """The rows at one of the ``cuts``."""
+        whole = span.stop - span.start >= len(self) and not span.start
+        a, b, c = (self.columns if whole else self.columns[:, span]).int().unbind()
+        return Chunk(a, b, c, self.weights if whole or self.weights is None else self.weights[span])
 
     def spans(self, width: int = 1) -> Iterator[tuple[slice, Chunk]]:
         """Sweep the rows, with each chunk's place among them."""
-        for span in self.cuts(width):
-            a, b, c = self.columns[:, span].unbind()
-            yield span, Chunk(a.int(), b.int(), c.int(), None if self.weights is None else self.weights[span])
+        return ((span, self.chunk(span)) for span in self.cuts(width))
 
     def chunks(self, width: int = 1) -> Iterator[Chunk]:
         """Sweep the rows."""
-        return (chunk for _, chunk in self.spans(width))
+        return map(self.chunk, self.cuts(width))
+
+    def each(self, work: Callable[[slice, Chunk], Result], width: int = 1) -> list[Result]:
+        """``work(span, chunk)`` for each of the ``spans``, on the CPU's threads, with the results in order.
+
+        The chunks are the same for any number of threads, so even a float sum of the results is too.
+        """
+        return threads.each(lambda span: work(span, self.chunk(span)), self.cuts(width), self.device)
+
+    def sum(
+        self,
+        add: Callable[[Tensor, Chunk], object],
+        *shape: int,
+        dtype: torch.dtype = torch.int64,
+        width: int = 1,
+    ) -> Tensor:
+        """A table of zeros to which ``add(table, chunk)`` has added each of this rank's chunks in place.
+
+        Each thread fills a table of its own, so add only whole numbers, in whatever ``dtype`` holds them.
+        """
+        cuts, size = self.cuts(width), max(math.prod(shape), 1)
+        spare = min(len(cuts) - 1, SPARE_BYTES // (size * dtype.itemsize), 4 * width * len(self) // size)
+        n_tables = min(threads.count(self.device), 1 + max(spare, 0))
+
+        def fill(first: int) -> Tensor:
+            table = self.zeros(*shape, dtype=dtype)
+            for span in cuts[first::n_tables]:
+                add(table, self.chunk(span))
+            return table
+
+        return reduce(Tensor.add_, threads.each(fill, range(n_tables), self.device))
 
     def where(self, wanted: Callable[[Chunk], Tensor]) -> "Rows":
         """Keep the rows that ``wanted`` marks in each chunk."""
-        found = [positions(wanted(chunk)).add_(span.start) for span, chunk in self.spans()]
+        found = self.each(lambda span, chunk: positions(wanted(chunk)).add_(span.start))
         return self.take(found[0] if len(found) == 1 else torch.cat([self.zeros(0), *found]))
 
     def take(self, index: Tensor) -> "Rows":
         """Keep the rows at these positions."""
-        columns = self.columns.new_empty((3, len(index)))
+        columns = self.empty(3, len(index), dtype=self.columns.dtype)
         for source, target in zip(self.columns.unbind(), columns.unbind(), strict=True):
-            torch.index_select(source, 0, index, out=target)
-        weights = None if self.weights is None else self.weights.index_select(0, index)
+            gather(source, index, target)
+        weights = None if self.weights is None else gather(self.weights, index)
         return replace(self, columns=columns, weights=weights)
 
     def touching(self, marked: Tensor) -> "Rows":
@@ -143,30 +186,33 @@ class Rows:
 
     def degrees(self) -> Tensor:
         """The number of answers that mention each item. -> (n,)"""
-        counts = self.zeros(self.n_items)
-        for chunk in self.chunks():
+
+        def add(counts: Tensor, chunk: Chunk) -> None:
             weights = chunk.ones()
             for items in chunk[:3]:
                 counts.scatter_add_(0, items.long(), weights)
-        return self.total(counts)
+
+        return self.total(self.sum(add, self.n_items))
 
     def cells(self, labels: Tensor, k: int) -> "Rows":
         """The histogram of label triples, as weighted rows over the k clusters, the same on all ranks."""
         dense = k**3 <= DENSE_KEYS
         labels = labels.int() if dense else labels.long()
-        counts, keys = self.zeros(k**3 if dense else 0), self.zeros(0)
-        for chunk in self.chunks():
+
+        def key(chunk: Chunk) -> Tensor:
             x, y, z = chunk.look_up(labels)
-            key = z.add_(y, alpha=k).add_(x, alpha=k * k).long()
-            if dense:
-                counts.scatter_add_(0, key, chunk.ones())
-            else:
-                keys, counts = sum_by_key(torch.cat([keys, key]), torch.cat([counts, chunk.ones()]))
+            return z.add_(y, alpha=k).add_(x, alpha=k * k).long()
+
         if dense:
-            keys = self.total(counts).nonzero().squeeze(1)
+            counts = self.sum(lambda table, chunk: table.scatter_add_(0, key(chunk), chunk.ones()), k**3)
+            keys = positions(self.total(counts))
             counts = counts[keys]
-        elif self.shared:
-            keys, counts = sum_by_key(*ranks.join(torch.stack([keys, counts])))
+        else:
+            keys = counts = self.zeros(0)
+            for chunk in self.chunks():
+                keys, counts = sum_by_key(torch.cat([keys, key(chunk)]), torch.cat([counts, chunk.ones()]))
+            if self.shared:
+                keys, counts = sum_by_key(*ranks.join(torch.stack([keys, counts])))
         return Rows(torch.stack([keys // (k * k), keys // k % k, keys % k]), k, counts)
 
 
@@ -198,9 +244,8 @@ def sort_with_order(keys: Tensor) -> tuple[Tensor, Tensor]:
 
 def order_of(keys: Tensor) -> Tensor:
     """Only the order of that sort, in int32 where the keys are small enough: twice as fast. (m,) -> (m,)"""
-    bits = len(keys).bit_length()
-    low, high = torch.aminmax(keys)
-    narrow = int(torch.maximum(-low, high)) < 1 << max(31 - bits, 0) and bits < 31
+    bits, (low, high) = len(keys).bit_length(), torch.stack(torch.aminmax(keys)).tolist()
+    narrow = max(-low, high) < 1 << max(31 - bits, 0) and bits < 31
     packed = torch.arange(len(keys), dtype=torch.int32 if narrow else torch.int64, device=keys.device)
     return sort_(packed.add_(keys, alpha=1 << bits)).bitwise_and_((1 << bits) - 1)
 

@@ -3,24 +3,27 @@
 A batched sweep scores every label for every item, and moves a random share of the items that gain. If the
 exact value did not rise, the share is halved, down to the single best move. So every step improves, and the
 end is a fixed point of the paper's Algorithm 2. ``climb_in_order`` is that algorithm to the letter.
+
+The device makes the passes over the rows. The host picks the movers, so a sweep waits three times: for the
+best moves, to send the new labels, and for their value.
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from functools import partial
 from itertools import count, pairwise
 from typing import Protocol, runtime_checkable
 
+import numpy as np
 import torch
 from torch import Tensor
 
 from tricc.core.kernels import positions
-from tricc.core.labels import arange, compact, sizes
+from tricc.core.labels import compact
 from tricc.core.rows import DENSE_KEYS, Chunk, Rows, sort_with_order, sum_by_key
 from tricc.support import ranks
 
 FEW_MOVERS = 0.1  # below this share of the items, only their rows are rescored,
-FEW_ROWS = 10_000  # unless that saves less than it costs: about a sweep over this many rows
+FEW_ROWS = 10_000  # unless that saves less than it costs: about a sweep over this many rows,
+FEW_ACCELERATOR_ROWS = 1 << 22  # or this many where the cost is in launches and waits
 
 
 class Objective(Protocol):
@@ -57,18 +60,18 @@ def climb(
 
     The labels come back without gaps. ``generator`` is on the CPU. ``tick`` is called once a sweep.
     """
-    walk = _Walk(rows, objective, labels, generator)
+    walk = _Walk(rows, objective, _compact(labels.cpu().numpy()), generator)
     for _ in _sweeps(max_sweeps, tick):
-        walk.labels, k = compact(walk.labels)
+        k = int(walk.labels.max()) + 1
         if isinstance(objective, Sparse) and not fits_table(rows, k + 1):
-            gain, target = _sparse_moves(rows, objective, walk.labels, k + 1)
+            gain, target = _fetch(_sparse_moves(rows, objective, walk.on_device, k + 1))
         else:
-            gain, target = _open_moves(walk.gains(k + 1), walk.labels)
+            gain, target = _fetch(_open_moves(walk.gains(k + 1), walk.on_device))
         if not gain.any():
             break
         # A gain for the new label is a gain for being alone, so each item gets its own.
-        walk.step(gain, target + arange(rows.n_items, labels) * (target == k))
-    return compact(walk.labels)[0]
+        walk.step(gain, target + np.arange(rows.n_items) * (target == k), renumber=_compact)
+    return walk.on_device
 
 
 def climb_among(
@@ -86,87 +89,99 @@ def climb_among(
 
     ``keep_clusters`` keeps every cluster from emptying.
     """
-    walk, k = _Walk(rows, objective, labels, generator), len(bias)
+    walk, k = _Walk(rows, objective, labels.cpu().numpy(), generator), len(bias)
+    host_bias = bias.cpu().numpy()
     for _ in _sweeps(max_sweeps, tick):
-        labels = walk.labels
-        gain, target = _best_moves(walk.gains(k) + bias, labels)
+        gain, target = _fetch(_best_moves(walk.gains(k) + bias, walk.on_device))
         if keep_clusters:
-            gain *= sizes(labels, k)[labels] > 1
+            gain *= np.bincount(walk.labels)[walk.labels] > 1
         if not gain.any():
             break
-        walk.step(gain, target, bias, partial(_keeps_all, labels, k) if keep_clusters else lambda _: True)
-    return walk.labels
+        walk.step(gain, target, bias=host_bias, keep_clusters=keep_clusters)
+    return walk.on_device
 
 
 def _sweeps(limit: int | None, tick: Tick) -> Iterator[object]:
     return (tick() for _ in (count() if limit is None else range(limit)))
 
 
-@dataclass(eq=False)
 class _Walk:
     """Labels that only ever improve, with what is known of their value and their gains."""
 
-    rows: Rows
-    objective: Objective
-    labels: Tensor
-    generator: torch.Generator
-    share: float = 0.5  # of the items that gain, how many try to move at once
-    value: Tensor | None = None
-    known: tuple[Tensor, Tensor] | None = None  # some labels, and their table of gains
+    def __init__(
+        self, rows: Rows, objective: Objective, labels: np.ndarray, generator: torch.Generator
+    ) -> None:
+        self.rows, self.objective, self.generator = rows, objective, generator
+        self.labels, self.on_device = labels, self._send(labels)
+        self.share = 0.5  # of the items that gain, how many try to move at once
+        self.value: Tensor | None = None
+        self.table: Tensor | None = None  # the gains last asked for
+        self.mend: tuple[Rows, Tensor] | None = None  # if one step has passed since: its rows and old labels
 
     def gains(self, width: int) -> Tensor:
-        """The table for the current labels. -> (n, width)"""
-        if self.known is None or self.known[1].shape[1] != width or not _equal(self.known[0], self.labels):
-            self.known = self.labels, self.objective.gains(self.rows, self.labels, width)
-        self.known = self.labels, self.known[1]
-        return self.known[1]
+        """The table for the current labels, mended from the movers' rows if those are known. -> (n, width)"""
+        gains = self.objective.gains
+        if self.table is None or self.mend is None or self.table.shape[1] != width:
+            self.table = None  # free it first
+            self.table = gains(self.rows, self.on_device, width)
+        else:
+            touched, before = self.mend
+            self.table += gains(touched, self.on_device, width) - gains(touched, before, width)
+        self.mend = None
+        return self.table
 
     def step(
         self,
-        gain: Tensor,
-        target: Tensor,
-        bias: Tensor | None = None,
-        allowed: Callable[[Tensor], bool] = lambda _: True,
+        gain: np.ndarray,
+        target: np.ndarray,
+        *,
+        bias: np.ndarray | None = None,
+        keep_clusters: bool = False,
+        renumber: Callable[[np.ndarray], np.ndarray] = np.asarray,
     ) -> None:
         """Move a random share of the items that gain, halved until the exact value rises. (n,), (n,)"""
         labels, touched = self.labels, self.rows
-        draw = torch.rand(len(labels), generator=self.generator, dtype=torch.float32, device="cpu")
-        draw = draw.to(labels.device)
-        draw.masked_fill_(gain == 0, 2).scatter_(0, gain.argmax(0, keepdim=True), -1)
+        draw = torch.rand(len(labels), generator=self.generator, dtype=torch.float32, device="cpu").numpy()
+        draw[gain == 0], draw[gain.argmax()] = 2, -1
         while True:
             moving = draw < self.share
-            trial = torch.where(moving, target, labels)
-            if allowed(trial):
-                movers = int(moving.sum()) / len(labels)
-                if self.rows.n_rows * (1 - movers / FEW_MOVERS) > FEW_ROWS:
-                    touched = touched.touching(moving)
-                change = self._change(touched, trial)
-                if (change if bias is None else change + (bias[trial] - bias[labels]).sum()) > 0:
+            moved, movers = np.where(moving, target, labels), moving.mean()
+            if not keep_clusters or np.isin(labels[moving], moved).all():
+                if self.rows.n_rows * (1 - movers / FEW_MOVERS) > _few_rows(self.rows.device):
+                    touched = touched.touching(self._send(moving))
+                trial = renumber(moved)
+                on_device = self._send(trial)
+                change = self._change(touched, on_device)
+                if change.item() + (0 if bias is None else (bias[trial] - bias[labels]).sum()) > 0:
                     break
             self.share /= 2
-        self._carry_gains(touched, trial)
-        self.labels, self.value = trial, None if self.value is None else self.value + change
+        mendable = self.mend is None and touched is not self.rows and np.array_equal(trial, moved)
+        self.table, self.mend = (self.table, (touched, self.on_device)) if mendable else (None, None)
+        self.labels, self.on_device = trial, on_device
+        self.value = None if self.value is None else self.value + change
         self.share = min(2 * self.share, 1.0 if movers < FEW_MOVERS else 0.5)
 
     def _change(self, touched: Rows, trial: Tensor) -> Tensor:
         if touched is not self.rows:
-            return self.objective.value(touched, trial) - self.objective.value(touched, self.labels)
+            return self.objective.value(touched, trial) - self.objective.value(touched, self.on_device)
         if self.value is None:
-            self.value = self.objective.value(touched, self.labels)
+            self.value = self.objective.value(touched, self.on_device)
         return self.objective.value(touched, trial) - self.value
 
-    def _carry_gains(self, touched: Rows, trial: Tensor) -> None:
-        """Mend the table from the movers' rows, where those were picked out."""
-        known, self.known = self.known, None
-        if known is None or known[0] is not self.labels or touched is self.rows:
-            return
-        table, gains = known[1], self.objective.gains
-        if trial.max() < (width := table.shape[1]):
-            self.known = trial, table.add_(gains(touched, trial, width) - gains(touched, self.labels, width))
+    def _send(self, values: np.ndarray) -> Tensor:
+        return torch.from_numpy(values).to(self.rows.device)
 
 
-def _equal(first: Tensor, second: Tensor) -> bool:
-    return first is second or torch.equal(first, second)
+def _few_rows(device: torch.device) -> int:
+    return FEW_ROWS if device.type == "cpu" else FEW_ACCELERATOR_ROWS
+
+
+def _fetch(moves: tuple[Tensor, Tensor]) -> np.ndarray:
+    return torch.stack(moves).cpu().numpy()
+
+
+def _compact(labels: np.ndarray) -> np.ndarray:
+    return np.unique(labels, return_inverse=True)[1]
 
 
 def fits_table(rows: Rows, width: int) -> bool:
@@ -221,10 +236,6 @@ def _summed_terms(
     for start in range(0, rows.n_items * width, step):
         inside = (key >= start) & (key < start + step)
         yield sum_by_key(*ranks.join(torch.stack([key[inside], total[inside]])))
-
-
-def _keeps_all(before: Tensor, k: int, after: Tensor) -> bool:
-    return not bool(((sizes(before, k) > 0) & (sizes(after, k) == 0)).any())
 
 
 def climb_in_order(rows: Rows, objective: Sparse, labels: Tensor, *, tick: Tick = lambda: None) -> Tensor:

@@ -12,7 +12,7 @@ from itertools import count
 import torch
 from torch import Tensor
 
-from tricc.core.kernels import positions
+from tricc.core.kernels import gather, positions
 from tricc.core.labels import arange
 from tricc.core.paper.pairs import by_side, fold, opposed, opposite, pairs_of
 from tricc.core.rows import Rows, number_keys, order_of, run_starts, sort_with_order
@@ -76,7 +76,7 @@ def _by_conflicts(folded: Rows, most_first: bool) -> tuple[Rows, Tensor]:
     order = order_of(conflicts.neg_() if most_first else conflicts)
     for column in (*pairs.columns.unbind(), pairs.ones()):
         spare = conflicts if conflicts.dtype == column.dtype else torch.empty_like(column)
-        column.copy_(torch.index_select(column, 0, order, out=spare))
+        column.copy_(gather(column, order, spare))
     return pairs, order
 
 
@@ -104,9 +104,11 @@ def _matching_pass(pairs: Rows, turns: int) -> tuple[Tensor, Tensor]:
     its two apart pairs. Copies that find no partner go back, where later rows may take them.
     """
     weights = pairs.ones()
-    supply = weights.new_zeros(pairs.n_items)
-    for chunk in pairs.chunks():
-        supply.scatter_add_(0, chunk.a.long(), chunk.ones())
+    supply = pairs.sum(
+        lambda table, chunk: table.scatter_add_(0, chunk.a.long(), chunk.ones()),
+        pairs.n_items,
+        dtype=weights.dtype,
+    )
     size, waiting = -(-len(pairs) // turns), []
     for start in range(0, len(pairs), size):
         ab, ac, bc = pairs.columns[:, start : start + size].unbind()
@@ -130,9 +132,9 @@ def draw(supply: Tensor, keys: Tensor, wanted: Tensor) -> Tensor:
     All draw at once. Where that overdraws a key, the earliest give back the excess, so only they are sorted.
     """
     keys = keys.long()
-    got = torch.minimum(supply.index_select(0, keys), wanted)
+    got = torch.minimum(gather(supply, keys), wanted)
     supply.scatter_add_(0, keys, -got)
-    short = positions(supply.index_select(0, keys).clamp_(max=0))
+    short = positions(gather(supply, keys).clamp_(max=0))
     if not len(short):
         return got
     keys, order = sort_with_order(keys.index_select(0, short))
