@@ -15,7 +15,7 @@ from torch import Tensor
 from tricc.core.kernels import gather, positions
 from tricc.core.labels import arange
 from tricc.core.paper.pairs import by_side, fold, opposed, opposite, pairs_of
-from tricc.core.rows import Rows, number_keys, order_of, run_starts, sort_with_order
+from tricc.core.rows import Rows, chunk_size, number_keys, order_of, run_starts, sort_with_order
 from tricc.errors import InputError
 from tricc.support import memory
 
@@ -129,12 +129,21 @@ def _matching_pass(pairs: Rows, turns: int) -> tuple[Tensor, Tensor]:
 def draw(supply: Tensor, keys: Tensor, wanted: Tensor) -> Tensor:
     """Take up to ``wanted`` from ``supply[keys]``, in place, and return what each gets. -> (m,)
 
-    All draw at once. Where that overdraws a key, the earliest give back the excess, so only they are sorted.
+    Later places come first. Half a chunk at a time, the keys' entries stay in the cache, and few contend.
     """
+    size = chunk_size(keys.device) // 2
+    if len(keys) <= size:
+        return _draw_at_once(supply, keys, wanted)
+    parts = zip(keys.split(size)[::-1], wanted.split(size)[::-1], strict=True)
+    return torch.cat([_draw_at_once(supply, *part) for part in parts][::-1])
+
+
+def _draw_at_once(supply: Tensor, keys: Tensor, wanted: Tensor) -> Tensor:
+    """Where a key is overdrawn, the earliest give back the excess, so only they are sorted."""
     keys = keys.long()
-    got = torch.minimum(gather(supply, keys), wanted)
+    got = torch.minimum(supply.index_select(0, keys), wanted)
     supply.scatter_add_(0, keys, -got)
-    short = positions(gather(supply, keys).clamp_(max=0))
+    short = positions(supply.index_select(0, keys).clamp_(max=0))
     if not len(short):
         return got
     keys, order = sort_with_order(keys.index_select(0, short))

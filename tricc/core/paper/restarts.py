@@ -1,25 +1,25 @@
 """Iterated local search on the paper's cost: disturb the best labels, climb, and keep what is no worse.
 
-No one disturbance wins everywhere. Restarts and changes to whole clusters do best where each item has many
-answers, and shaking and annealing where it has few, so they take turns.
+While rounds gain, each builds on the last. Once every disturbance has failed in turn, most further rounds
+will fail too, so several run side by side: as one search, on unconnected copies of the rows.
 """
 
-import math
 from collections.abc import Callable
-from itertools import cycle, islice
+from itertools import cycle
 
 import torch
 from torch import Tensor
 
-from tricc.core.flat import Flat, satisfied
+from tricc.core.flat import satisfied
 from tricc.core.labels import arange, compact
-from tricc.core.rows import Rows
-from tricc.core.search import climb, fits_table
+from tricc.core.paper.disturbances import DISTURBANCES, SATISFIED, Trials
+from tricc.core.rows import Chunk, Rows
+from tricc.core.search import climb
 
-SATISFIED = Flat(1)
 EXHAUSTIVE_ITEMS = 9  # 21,147 partitions
 ROUNDS_PER_PATIENCE = 10  # ends a search that keeps finding small gains
-COOLING_SWEEPS = 30
+SIDE_BY_SIDE = 12  # rounds; with the default patience, each disturbance then gets one such turn
+COPIED_ROWS = 1 << 21  # the most rows in all the copies
 
 
 def improve(
@@ -36,83 +36,43 @@ def improve(
 
     ``groups`` (n,) numbers the unconnected groups of items. Each keeps its own best labels.
     """
-    labels = climb(rows, SATISFIED, labels, generator, tick=tick)
-    best, idle = _satisfied_by_group(rows, labels, groups), 0
-    for disturb in islice(cycle(DISTURBANCES), ROUNDS_PER_PATIENCE * patience):
-        if idle >= patience or rows.n_answers - int(best.sum()) <= lower_bound:
+    labels, groups = climb(rows, SATISFIED, labels, generator, tick=tick), groups.cpu()
+    best, labels = _satisfied_by_group(rows, labels, groups)[0], labels.cpu()
+    copies = _copies(rows, min(SIDE_BY_SIDE, COPIED_ROWS // len(rows)))
+    idle = rounds = 0
+    for disturb in cycle(DISTURBANCES):
+        solved = rows.n_answers - int(best.sum()) <= lower_bound
+        if solved or idle >= patience or rounds >= ROUNDS_PER_PATIENCE * patience:
             break
-        labels, k = compact(labels)
-        trial = climb(rows, SATISFIED, disturb(rows, labels, k, generator), generator, tick=tick)
-        found = _satisfied_by_group(rows, trial, groups)
-        idle = 0 if bool((found > best).any()) else idle + 1
+        searched = rows if idle < len(DISTURBANCES) else copies
+        count, (labels, k) = searched.n_items // rows.n_items, compact(labels)
+        starts = disturb(Trials(searched, labels.expand(count, -1), k, generator))
+        trials = climb(searched, SATISFIED, starts.flatten().to(rows.device), generator, tick=tick)
+        found, winner = _satisfied_by_group(searched, trials, groups).max(0)
+        idle, rounds = 0 if bool((found > best).any()) else idle + count, rounds + count
+        trial = trials.cpu().view(count, -1).gather(0, winner[groups][None])[0]
         labels, best = torch.where((found >= best)[groups], trial, labels), torch.maximum(found, best)
-    return labels
+    return labels.to(rows.device)
+
+
+def _copies(rows: Rows, count: int) -> Rows:
+    """The rows ``count`` times, each time over n further items."""
+    if count < 2:
+        return rows
+    offsets = arange(count, rows.columns).int() * rows.n_items
+    columns = (rows.columns[:, None] + offsets[:, None]).flatten(1)
+    return Rows(columns, count * rows.n_items, rows.ones().repeat(count))
 
 
 def _satisfied_by_group(rows: Rows, labels: Tensor, groups: Tensor) -> Tensor:
-    by_item, labels = rows.zeros(rows.n_items), labels.int()
-    for chunk in rows.chunks():
+    """The satisfied answers in each copy of each group, on the CPU. (t × n,), (n,) -> (t, n)"""
+    labels = labels.int()
+
+    def add(by_item: Tensor, chunk: Chunk) -> None:
         by_item.scatter_add_(0, chunk.a.long(), satisfied(chunk, labels) * chunk.ones())
-    return torch.zeros_like(by_item).scatter_add_(0, groups, by_item)
 
-
-def _number(below: int, generator: torch.Generator) -> int:
-    return int(torch.randint(below, (), generator=generator, device="cpu"))
-
-
-def _numbers(below: int, like: Tensor, generator: torch.Generator) -> Tensor:
-    return torch.randint(below, like.shape, generator=generator, device="cpu").to(like.device)
-
-
-def _restart_apart(rows: Rows, labels: Tensor, k: int, generator: torch.Generator) -> Tensor:
-    """Every item alone, in a random order, which settles ties."""
-    return torch.randperm(len(labels), generator=generator, device="cpu").to(labels.device)
-
-
-def _restart_mixed(rows: Rows, labels: Tensor, k: int, generator: torch.Generator) -> Tensor:
-    """From 2 to k + 2 random clusters."""
-    return _numbers(2 + _number(k + 1, generator), labels, generator)
-
-
-def _split(rows: Rows, labels: Tensor, k: int, generator: torch.Generator) -> Tensor:
-    """Cut a random item's cluster in two at random; the climb sorts the halves out."""
-    members = labels == labels[_number(len(labels), generator)]
-    return labels.masked_fill(members & (_numbers(2, labels, generator) == 0), k)
-
-
-def _merge(rows: Rows, labels: Tensor, k: int, generator: torch.Generator) -> Tensor:
-    """Join two random clusters."""
-    source = _number(k, generator)
-    return labels.masked_fill(labels == source, (source + 1 + _number(max(k - 1, 1), generator)) % k)
-
-
-def _dissolve(rows: Rows, labels: Tensor, k: int, generator: torch.Generator) -> Tensor:
-    """Set every member of a random item's cluster apart."""
-    members = labels == labels[_number(len(labels), generator)]
-    return torch.where(members, k + arange(len(labels), labels), labels)
-
-
-def _shake(rows: Rows, labels: Tensor, k: int, generator: torch.Generator) -> Tensor:
-    """Give 10% to 60% of the items a random label."""
-    shaken = _numbers(100, labels, generator) < 10 + _number(50, generator)
-    return torch.where(shaken, _numbers(k + 1, labels, generator), labels)
-
-
-def _anneal(rows: Rows, labels: Tensor, k: int, generator: torch.Generator) -> Tensor:
-    """Move items by their gains plus noise that fades, from about the size of the gains' own scatter."""
-    scale = 64  # gains are whole numbers, and the noise must end well below 1 of them
-    scatter = scale * math.sqrt(3 * rows.n_answers / rows.n_items)
-    hot, cold = scatter * 2 ** (_number(8, generator) / 2 - 2), scatter / 12
-    for sweep in range(COOLING_SWEEPS):
-        if not fits_table(rows, k + 1):
-            break
-        table = SATISFIED.gains(rows, labels, k + 1) * scale
-        table += _numbers(math.ceil(hot * (cold / hot) ** (sweep / COOLING_SWEEPS)), table, generator)
-        labels, k = compact(torch.where(_numbers(2, labels, generator) == 0, table.argmax(1), labels))
-    return labels
-
-
-DISTURBANCES = (_restart_apart, _split, _shake, _restart_mixed, _merge, _anneal, _dissolve, _shake)
+    by_item = rows.sum(add, rows.n_items).cpu().view(-1, len(groups))
+    return torch.zeros_like(by_item).index_add_(1, groups, by_item)
 
 
 def exhaustive(folded: Rows) -> Tensor:
