@@ -8,6 +8,7 @@ import torch
 from tricc.core import kernels
 from tricc.core import rows as rows_module
 from tricc.core.flat import Flat, patterns
+from tricc.core.paper.graph import draw
 from tricc.core.paper.pairs import fold
 from tricc.core.rows import Rows, sort_with_order, sum_by_key
 from tricc.support import threads
@@ -81,6 +82,18 @@ def test_sums_by_key_hold_for_keys_of_any_size(scale):
     assert list(zip(distinct.tolist(), sums.tolist(), strict=True)) == sorted(
         [(0, 18), (5 * scale, 37), (9 * scale, 8)]
     )
+
+
+@pytest.mark.parametrize("length", [8, 100])
+def test_a_draw_serves_the_later_places_first(length):
+    rng = np.random.default_rng(length)
+    supply, keys, wanted = rng.integers(length // 3, size=5), *rng.integers(5, size=(2, length))
+    left, expected = supply.copy(), np.zeros(length, dtype=int)
+    for place in reversed(range(length)):
+        expected[place] = min(left[keys[place]], wanted[place])
+        left[keys[place]] -= expected[place]
+    assert draw(*map(torch.from_numpy, (supply, keys, wanted))).tolist() == expected.tolist()
+    assert supply.tolist() == left.tolist()
 
 
 def test_the_sort_is_stable(n_threads):

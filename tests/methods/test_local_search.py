@@ -7,7 +7,7 @@ from torch.utils._python_dispatch import TorchDispatchMode
 
 import tricc
 from tricc import simulate
-from tricc.core.paper import restarts
+from tricc.core.paper import disturbances, restarts
 from tricc.methods import min_cost
 
 VARIANTS = ["ls-ad-vc", "ls-eq-vc", "ls-ad", "ls-eq"]
@@ -127,6 +127,15 @@ def test_min_cost_solves_unconnected_groups_side_by_side():
     with pytest.warns(tricc.TriccWarning, match="20 groups"):
         model = tricc.cluster(np.concatenate([X + 7 * i for i, X in enumerate(parts)]), method="min-cost")
     assert model.cost_ == sum(map(plain.least_cost, parts))
+
+
+@pytest.mark.parametrize("disturb", dict.fromkeys(disturbances.DISTURBANCES))
+def test_each_trial_is_disturbed_in_its_own_way(disturb):
+    rows, labels = plain.as_rows(plain.random_rows(0, 30, 200)), (torch.arange(30) % 6).repeat(12, 1)
+    trials = disturbances.Trials(restarts._copies(rows, 12), labels, 6, torch.Generator().manual_seed(0))
+    found = disturb(trials)
+    assert found.shape == (12, 30) and found.min() >= 0 and len(found.unique(dim=0)) > 3
+    assert (trials.labels == torch.arange(30) % 6).all()
 
 
 def test_more_patience_never_costs_more():

@@ -22,7 +22,7 @@ OPTIONS = {
     "ls-eq-vc": {},
     "ls-ad": {},
     "ls-eq": {},
-    "min-cost": {"patience": 8},
+    "min-cost": {"patience": 9},
     "approx": {},
 }
 on_accelerators = pytest.mark.parametrize("accelerator", pretend.ACCELERATORS)
@@ -143,6 +143,14 @@ def test_the_work_of_a_sweep_grows_with_neither_items_nor_rows(sizes):
     first, *others = (pretend.run(one_sweep, *size) for size in sizes)
     assert all(counts == first for counts in others)
     assert 0 < first["waits"] <= 10 and first["operations"] <= 160
+
+
+def test_min_costs_idle_rounds_run_side_by_side():
+    few, many = (
+        pretend.run(pretend.counted_fit, study(), {"method": "min-cost", "patience": patience})[1]
+        for patience in (8, 100)
+    )
+    assert many["operations"] < 3 * few["operations"] and many["waits"] < 3 * few["waits"]
 
 
 def one_cover(device, n_items, n_answers):

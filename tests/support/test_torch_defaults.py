@@ -59,7 +59,7 @@ def study(n_items=18):
 
 
 def fitted(method, n_items=18):
-    options = {"min-cost": {"patience": 8}, "tste": {"max_iter": 5}, "crowdclust": {"max_iter": 2}}
+    options = {"min-cost": {"patience": 9}, "tste": {"max_iter": 5}, "crowdclust": {"max_iter": 2}}
     answers = study(n_items)
     model = tricc.cluster(answers, method=method, **options.get(method, {}))
     found = {

@@ -18,12 +18,12 @@ PIECE = 1 << 16  # fewer elements than this are not worth a thread
 
 def empty(shape: tuple[int, ...], dtype: torch.dtype, device: torch.device) -> Tensor:
     """``torch.empty``, on huge pages if it is large: they fill faster, and are read faster at random."""
-    n_bytes = math.prod(shape) * dtype.itemsize
-    if device.type != "cpu" or n_bytes < HUGE_BYTES:
+    length, size = math.prod(shape), dtype.itemsize
+    if device.type != "cpu" or length * size < HUGE_BYTES:
         return torch.empty(shape, dtype=dtype, device=device)
-    block = np.empty(n_bytes + 64, dtype=np.uint8)
-    start = -block.ctypes.data % 64  # aligned as by torch, since the rounding of a matmul may depend on that
-    return torch.from_numpy(block[start : start + n_bytes]).view(dtype).view(shape)
+    block = np.empty(length + 64, dtype=f"i{size}")
+    start = -block.ctypes.data % 64 // size  # aligned as by torch: a matmul's rounding may depend on that
+    return torch.from_numpy(block[start : start + length]).view(dtype).view(shape)
 
 
 def gather(values: Tensor, index: Tensor, out: Tensor | None = None) -> Tensor:

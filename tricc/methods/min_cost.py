@@ -24,7 +24,7 @@ class MinCostClustering(TripletClusterer):
     ----------
     patience : int
         Stop after this many rounds in a row without a gain, or after ten times as many in all.
-        A round is one local search.
+        A round is one local search. Up to 12 run at once, so a few more may be made.
     kind, device, random_state, progress
         As in ``tricc.cluster``.
 
