@@ -35,3 +35,10 @@ def test_pieces_may_write_to_the_tensors_of_inference_mode(n_threads):
         table = torch.zeros(4)
         threads.each(lambda piece: table[piece].add_(piece), range(4), CPU)
     assert table.tolist() == [0, 1, 2, 3]
+
+
+def test_the_caller_does_the_work_once_the_pool_takes_no_more(n_threads, monkeypatch):
+    closed = ThreadPoolExecutor(1)
+    closed.shutdown()
+    monkeypatch.setattr(threads, "_pool", lambda size, process: closed)
+    assert threads.each(abs, [-1, 2, -3], CPU) == [1, 2, 3]

@@ -8,7 +8,7 @@ import os
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import TypeVar
 
 import torch
@@ -36,7 +36,13 @@ def each(work: Callable[[Piece], Result], pieces: Sequence[Piece], device: torch
         with torch.inference_mode(inference), torch.set_grad_enabled(gradients):
             return work(piece)
 
-    return list(_pool(count(device), os.getpid()).map(as_the_caller, pieces))
+    def start(piece: Piece) -> Callable[[], Result]:
+        try:
+            return _pool(count(device), os.getpid()).submit(as_the_caller, piece).result
+        except RuntimeError:  # no thread can start, or the program's main thread has ended
+            return partial(work, piece)
+
+    return [finish() for finish in [start(piece) for piece in pieces]]
 
 
 @lru_cache(maxsize=1)
