@@ -252,7 +252,22 @@ def unite(answers: Triplets) -> Triplets:
     check_total(np.array(counts))
     share = over(answers, np.unique(np.concatenate(lists)))
     share._shared, share._questions = True, _united_questions(answers)
+    share.workers, share.worker_ids = _united_workers(answers)
     return share
+
+
+def _united_workers(answers: Triplets) -> tuple[Tensor | None, np.ndarray | None]:
+    """Number the workers over those of every rank."""
+    lists = ranks.gather(answers.worker_ids)
+    if all(known is None for known in lists):
+        return None, None
+    if answers.workers is None or answers.worker_ids is None or any(known is None for known in lists):
+        raise InputError("Some ranks know who answered and others do not; give workers to all or to none.")
+    if len({isinstance(known[0], str) for known in lists if len(known)}) > 1:
+        raise InputError("Some ranks hold names and others numbers as workers; use one or the other.")
+    everyone = np.unique(np.concatenate(lists))
+    places = torch.from_numpy(ids.positions(answers.worker_ids, everyone)).to(answers.device)
+    return places[answers.workers], everyone
 
 
 def _united_questions(answers: Triplets) -> Tensor | None:

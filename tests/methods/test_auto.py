@@ -10,7 +10,7 @@ from sklearn.metrics import adjusted_rand_score as ari
 from sklearn.metrics.cluster import contingency_matrix
 
 import tricc
-from tricc.core.inference import spectral
+from tricc.core import spectral
 from tricc.simulate import geometric, planted
 from tricc.support.names import KINDS
 

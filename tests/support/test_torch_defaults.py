@@ -24,7 +24,6 @@ def test_every_new_tensor_names_its_device_and_its_float_type():
     vague = [
         f"{path.relative_to(PACKAGE)}, line {node.lineno}"
         for path in PACKAGE.rglob("*.py")
-        if path.parent.name != "inference"
         for node in ast.walk(ast.parse(path.read_text("utf-8")))
         if isinstance(node, ast.Call) and (name := ast.unparse(node.func).partition("torch.")[2]) in FACTORIES
         if ({"device", "dtype"} if name in TYPED else {"device"}) - {word.arg for word in node.keywords}

@@ -20,8 +20,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import logsigmoid
 
-from tricc.baselines.start import pair_keys
-from tricc.core.labels import arange, sizes
+from tricc.core.labels import arange, pair_keys, sizes
 from tricc.core.rows import Rows, chunk_size
 
 ITEM_VARIANCE, WEIGHT_VARIANCE, BIAS_VARIANCE = 5.0, 10.0, 1.0

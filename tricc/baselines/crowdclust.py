@@ -65,7 +65,7 @@ class CrowdClustering(EmbeddingClusterer):
         work = f"CrowdClust in {dimensions} dimensions"
         memory.require(size, rows.device, work, "Use a smaller n_components, or leave out the workers.")
         model = CrowdModel(pair_labels(rows, known.repeat(len(rows) // len(answers)), n_workers), dimensions)
-        start = spectral_start(rows, problem.groups, problem.n_groups, dimensions, problem.generator)
+        start = spectral_start(problem, dimensions)
         items, workers, bounds = model.fit(start, n_workers, max_iter, problem.tick)
 
         matrices = model.matrices(workers).cpu().numpy()

@@ -11,8 +11,9 @@ from torch.nn.functional import softplus
 
 from tricc.baselines.base import EmbeddingClusterer
 from tricc.baselines.lbfgs import minimise
-from tricc.baselines.start import pair_keys, spectral_start
+from tricc.baselines.start import spectral_start
 from tricc.core.flat import paper_rows
+from tricc.core.labels import pair_keys
 from tricc.core.rows import Rows, chunk_size, sum_by_key
 from tricc.methods.base import Problem
 from tricc.support.devices import Device
@@ -99,9 +100,7 @@ class TSTEClustering(EmbeddingClusterer):
 
     def _embed(self, problem: Problem, dimensions: int, max_iter: int) -> Tensor:
         rows, kind = problem.rows, problem.answers.kind
-        start = spectral_start(
-            paper_rows(rows, kind), problem.groups, problem.n_groups, dimensions, problem.generator
-        )
+        start = spectral_start(problem, dimensions)
         loss = TSTELoss(rows, kind)
         points, self.loss_, self.n_iter_ = minimise(
             loss, start, max_iter, TOLERANCE * loss.n_rows, problem.tick

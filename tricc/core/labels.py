@@ -14,6 +14,11 @@ def sizes(labels: Tensor, k: int) -> Tensor:
     return labels.new_zeros(k).scatter_add_(0, labels, torch.ones_like(labels))
 
 
+def pair_keys(u: Tensor, v: Tensor, n: int) -> Tensor:
+    """One number per unordered pair of items: lower × n + higher. (m,), (m,) -> (m,)"""
+    return torch.minimum(u, v).long() * n + torch.maximum(u, v)
+
+
 def compact(labels: Tensor) -> tuple[Tensor, int]:
     """Close the gaps in the labels, keeping their order, and count them."""
     distinct, labels = torch.unique(labels, return_inverse=True)

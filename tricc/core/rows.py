@@ -69,6 +69,8 @@ class Rows:
     n_items: int
     weights: Tensor | None = None
     shared: bool = False
+    workers: Tensor | None = None  # (m,) who gave each answer, for the models that ask
+    questions: Tensor | None = None  # (m,) equal for the rows of one grid or ranking
 
     def __len__(self) -> int:
         return self.columns.shape[1]
@@ -167,8 +169,21 @@ class Rows:
         columns = self.empty(3, len(index), dtype=self.columns.dtype)
         for source, target in zip(self.columns.unbind(), columns.unbind(), strict=True):
             gather(source, index, target)
-        weights = None if self.weights is None else gather(self.weights, index)
-        return replace(self, columns=columns, weights=weights)
+        return self._with(columns, lambda values: gather(values, index))
+
+    def gathered(self) -> "Rows":
+        """The rows of all ranks, on each. For a sample, not for all the answers."""
+        if not self.shared:
+            return self
+        whole = replace(self, weights=self.ones(), shared=False)  # some ranks may have weights, and some none
+        return whole._with(ranks.join(self.columns.int()), ranks.join)
+
+    def _with(self, columns: Tensor, change: Callable[[Tensor], Tensor]) -> "Rows":
+        weights, workers, questions = (
+            None if values is None else change(values)
+            for values in (self.weights, self.workers, self.questions)
+        )
+        return Rows(columns, self.n_items, weights, self.shared, workers, questions)
 
     def touching(self, marked: Tensor) -> "Rows":
         """Keep the rows that mention a marked item. (n,) bool"""

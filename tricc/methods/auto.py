@@ -1,30 +1,31 @@
 """The default method: likelihood models that find the noise and the number of clusters themselves."""
 
-import math
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor
 
+from tricc.core import attention
+from tricc.core.auto.atlas import one_map, one_tree
+from tricc.core.auto.pipeline import Analysis, analyse
 from tricc.core.block import PAIRS
-from tricc.core.inference import flat_fit
-from tricc.core.inference.fit import Fit, Task
-from tricc.core.inference.pipeline import Analysis, analyse, finish
-from tricc.core.labels import sizes
-from tricc.errors import TriccWarning
+from tricc.core.fit import Fit, Task
+from tricc.core.flat_model import flat_fit
+from tricc.errors import InputError, TriccWarning
 from tricc.methods.base import Problem, TripletClusterer, share_clusters
 from tricc.support.devices import Device
 from tricc.support.names import MOST_CENTRAL
+from tricc.triplets import questions_of
 
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
     """The best clustering found with one number of clusters.
 
-    Under the block model, candidates are compared on a sample where the answers are many, and the figures
-    are those of the sample.
+    Where similarity is graded and the answers are many, the figures are those of a sample.
 
     Attributes
     ----------
@@ -32,8 +33,8 @@ class Candidate:
     labels : (n,) array, aligned with ``items_``
     log_likelihood : float, in nats over random answers
     evidence : float, the same less the cost of stating the labels and the model
-    separation : float, from 0 (chance) to 1: how often answers tell an item's cluster from the nearest
-        other one. NaN under the flat model, where the evidence alone decides.
+    separation : float, from 0 to 1: how much nearer the items lie to their own cluster's centre than to
+        the next, on the map (a simplified silhouette). NaN under the flat model.
     """
 
     n_clusters: int
@@ -44,7 +45,7 @@ class Candidate:
 
 
 class AutoClustering(TripletClusterer):
-    """Cluster by the flat or the block likelihood, whichever the answers warrant. Nothing needs tuning.
+    """Cluster by a flat or a graded model of similarity, whichever the answers warrant. Nothing needs tuning.
 
     Parameters
     ----------
@@ -52,6 +53,8 @@ class AutoClustering(TripletClusterer):
         Exactly this many clusters. By default the number is found, and may be 1.
     kind : {"odd-one-out", "anchor", "most-central"}, optional
         What bare rows mean; see ``Triplets``.
+    equal_workers : bool
+        Count every answer alike. By default, known workers count by their estimated attention.
     device : str or torch.device
         "auto" takes CUDA if there is one.
     random_state : int or None
@@ -63,89 +66,119 @@ class AutoClustering(TripletClusterer):
     ----------
     labels_, items_, n_clusters_, cost_, kind_, similarity_
         As for every method.
-    confidence_ : (n,) array, the chance that each item is in its cluster; NaN if no answer mentions it
-    noise_ : float, the estimated share of wrong answers, among questions that the clusters settle
-    model_ : "flat", "block", or "none" if no structure was found
+    structure_ : "clusters", "continuum" (graded, with no real boundary) or "none" (random answers)
+    model_ : "flat", "block" (some clusters are nearer than others), or "none"
+    confidence_ : (n,) array, the chance that each item keeps its cluster in a repeat of the study; NaN if no
+        answer mentions it, or no structure was found
+    embedding_ : (n, d) array, a map on which nearer items are judged more alike; NaN if unmentioned
+    linkage_ : (n − 1, 4) SciPy linkage matrix over ``items_``, of which the labels are a cut
+    alternatives_ : dict from k to the labels, for up to three other levels of that tree, best first
     candidates_ : list of ``Candidate``, one for each number of clusters tried, ascending
-    alternatives_ : dict from each of the next best numbers of clusters to its labels, best first
+    noise_ : float, the estimated share of wrong answers, among questions that the clusters settle
+    attention_ : dict from each worker to the share of their answers that follow the model, the rest being
+        random clicks; None without workers, or with ``equal_workers``
     """
 
     _distributes = True
+    # As in the pickles of 0.1.0.
+    equal_workers: bool = False
+    structure_: str | None = None
+    embedding_: np.ndarray | None = None
+    linkage_: np.ndarray | None = None
+    attention_: dict[Any, float] | None = None
+    _careless: np.ndarray | None = None  # for each worker of ``attention_``, the chance of being careless
 
     def __init__(
         self,
         *,
         n_clusters: int | None = None,
         kind: str | None = None,
+        equal_workers: bool = False,
         device: Device = "auto",
         random_state: int | None = 0,
         progress: bool = True,
     ) -> None:
         self.n_clusters = n_clusters
         self.kind = kind
+        self.equal_workers = equal_workers
         self.device = device
         self.random_state = random_state
         self.progress = progress
 
     def _fit(self, problem: Problem) -> Tensor:
-        rows, kind = problem.rows, problem.answers.kind
-        tasks = [
-            Task(
-                rows if problem.n_groups == 1 else rows.within(problem.groups == group),
-                kind,
-                problem.generator,
-                problem.tick,
-            )
-            for group in range(problem.n_groups)
-        ]
+        tasks = self._tasks(problem)
         analyses = [analyse(task) for task in tasks]
         wanted: list[int | None] = [None] * len(tasks)
         if problem.n_clusters is not None:
-            claims = [float(analysis.best.k) for analysis in analyses]
+            claims = [float(analysis.fits[0].k) for analysis in analyses]
             wanted = [*share_clusters(problem.n_clusters, claims, [task.rows.n_items for task in tasks])]
-        fits = [finish(*job) for job in zip(tasks, analyses, wanted, strict=True)]
-        labels = _joined(problem, [fit.labels for fit in fits])
+        structures = [analysis.structure() for analysis in analyses]
+        fits = [analysis.finish(k) for analysis, k in zip(analyses, wanted, strict=True)]
+        labels = problem.numbered(problem.joined([fit.labels for fit in fits]))
 
         models = {analysis.model for analysis in analyses}
         self.model_ = next(model for model in ("block", "flat", "none") if model in models)
-        sure = [
-            fit.confidence if analysis.model != "none" else torch.full_like(fit.confidence, 1 / fit.k)
-            for fit, analysis in zip(fits, analyses, strict=True)
-        ]
-        self.confidence_ = problem.spread(_joined(problem, sure), np.nan)
-        self.noise_ = _noise(problem, labels, fits) if self.model_ != "none" else 1 - 1 / len(PAIRS[kind])
+        self.structure_ = next(found for found in ("clusters", "continuum", "none") if found in structures)
+        self.confidence_ = problem.spread(problem.joined([fit.confidence for fit in fits]), np.nan)
+        chance = 1 - 1 / len(PAIRS[problem.answers.kind])
+        self.noise_ = chance if self.model_ == "none" else _noise(problem, labels, fits)
         self._list_candidates(problem, analyses, fits)
-        _warn_of_no_structure(problem, analyses)
+        maps = one_map([analysis.map(fit) for analysis, fit in zip(analyses, fits, strict=True)])
+        self.embedding_ = problem.spread(problem.joined(maps), np.nan)
+        levels = [problem.spread(level, -1) for level in (labels, problem.groups)]
+        self.linkage_ = one_tree(self.embedding_, [*levels, *self.alternatives_.values()])
+        self._judge_workers(problem, tasks, analyses)
+        _warn_of_structure(problem, structures)
         return labels
+
+    def _tasks(self, problem: Problem) -> list[Task]:
+        """One for each connected group."""
+        if not isinstance(self.equal_workers, bool | np.bool_):
+            raise InputError(f"equal_workers must be True or False; got {self.equal_workers!r}.")
+        answers = problem.answers
+        rows = replace(problem.rows, workers=answers.workers, questions=questions_of(answers))
+        n_workers = 0 if self.equal_workers or answers.worker_ids is None else len(answers.worker_ids)
+        return [
+            Task(part, answers.kind, problem.generator, problem.tick, n_workers)
+            for part in problem.parts(rows)
+        ]
 
     def _list_candidates(self, problem: Problem, analyses: list[Analysis], fits: list[Fit]) -> None:
         """Vary k in the largest connected group, with the other groups as they were clustered."""
-        main = int(sizes(problem.groups, problem.n_groups).argmax())
-        analysis, chosen = analyses[main], fits[main]
-        compared = {fit.k: fit for fit in (analysis.best, *analysis.others)}
+        main = max(range(len(fits)), key=lambda group: len(fits[group].labels))
+        levels = analyses[main].other_levels(fits[main])
         rest = [fit for group, fit in enumerate(fits) if group != main]
+        by_k = {fit.k: fit for fit in (*analyses[main].fits, *levels, fits[main])}
+        # On the host, since there are many candidates and each numbering waits for the device.
+        host = replace(problem, groups=problem.groups.cpu())
+        parts = [fit.labels.cpu() for fit in fits]
+        own = dict(zip(by_k, torch.stack([fit.labels for fit in by_k.values()]).cpu(), strict=True))
 
-        def candidate(k: int) -> Candidate:
-            fit = compared.get(k, chosen)
-            parts = [other.labels for other in fits]
-            parts[main] = (chosen if k == chosen.k else fit).labels
+        def candidate(fit: Fit) -> Candidate:
+            labels = host.joined([*parts[:main], own[fit.k], *parts[main + 1 :]])
             return Candidate(
-                k + sum(other.k for other in rest),
-                problem.spread(problem.numbered(_joined(problem, parts)), -1),
+                sum(part.k for part in (fit, *rest)),
+                host.spread(host.numbered(labels), -1),
                 sum(part.log_likelihood for part in (fit, *rest)),
                 sum(part.evidence for part in (fit, *rest)),
-                math.nan if fit.separations is None else float(fit.separations[fit.labels].mean()),
+                fit.separation,
             )
 
-        candidates = {k: candidate(k) for k in sorted({*compared, chosen.k})}
-        good = [fit.k for fit in (analysis.best, *analysis.others[: analysis.n_good]) if fit.k != chosen.k]
+        candidates = {k: candidate(by_k[k]) for k in sorted(by_k)}
         self.candidates_ = list(candidates.values())
-        self.alternatives_ = {candidates[k].n_clusters: candidates[k].labels for k in good}
+        self.alternatives_ = {candidates[fit.k].n_clusters: candidates[fit.k].labels for fit in levels}
 
-
-def _joined(problem: Problem, parts: list[Tensor]) -> Tensor:
-    """Put the groups' per-item values back in the order of all the items."""
-    return torch.cat(parts)[problem.groups.argsort(stable=True).argsort()]
+    def _judge_workers(self, problem: Problem, tasks: list[Task], analyses: list[Analysis]) -> None:
+        self.attention_ = self._careless = None
+        if tasks[0].n_workers and problem.answers.worker_ids is not None:
+            table = analyses[0].lifts(tasks[0])
+            for analysis, task in zip(analyses[1:], tasks[1:], strict=True):
+                table = table + analysis.lifts(task)
+            judged = attention.judge(table, attention.pooled(table))
+            self.attention_ = dict(
+                zip(problem.answers.worker_ids.tolist(), judged.mean.tolist(), strict=True)
+            )
+            self._careless = judged.careless.cpu().numpy()
 
 
 def _noise(problem: Problem, labels: Tensor, fits: list[Fit]) -> float:
@@ -158,18 +191,27 @@ def _noise(problem: Problem, labels: Tensor, fits: list[Fit]) -> float:
     return min(2 * rate, 1.0) if kind == MOST_CENTRAL else rate
 
 
-def _warn_of_no_structure(problem: Problem, analyses: list[Analysis]) -> None:
-    blank = sum(analysis.model == "none" for analysis in analyses)
-    if not blank:
+def _warn_of_structure(problem: Problem, structures: list[str]) -> None:
+    def where(structure: str) -> str:
+        count, n_groups = structures.count(structure), len(structures)
+        return "" if n_groups == 1 else f" in {count} of the {n_groups} unconnected groups"
+
+    if "continuum" in structures:
+        warnings.warn(
+            f"The items form a continuum{where('continuum')}: similarity is graded, and no real boundary was "
+            "found. The clusters are only the best cuts through it; the map says more.",
+            TriccWarning,
+            stacklevel=4,
+        )
+    if "none" not in structures:
         return
-    where = "" if len(analyses) == 1 else f" in {blank} of the {len(analyses)} unconnected groups"
     if problem.n_clusters in (None, problem.n_groups):
-        result = "All items are in one cluster" if len(analyses) == 1 else "Each of those is one cluster"
+        result = "All items are in one cluster" if len(structures) == 1 else "Each of those is one cluster"
     else:
         result = "The clusters that were asked for are arbitrary"
     warnings.warn(
-        f"The answers fit no clustering better than random clicks: no structure was found{where}. {result}. "
-        "There may be too few answers, or their kind or column order may be wrong.",
+        f"The answers fit no clustering better than random clicks: no structure was found{where('none')}. "
+        f"{result}. There may be too few answers, or their kind or column order may be wrong.",
         TriccWarning,
         stacklevel=4,
     )

@@ -44,6 +44,14 @@ class Problem:
         full[self.mentioned] = found
         return full
 
+    def parts(self, rows: Rows) -> list[Rows]:
+        """The rows of each connected group, with its items numbered from 0."""
+        return [rows] if self.n_groups == 1 else [rows.within(self.groups == g) for g in range(self.n_groups)]
+
+    def joined(self, parts: list[Tensor]) -> Tensor:
+        """Put the groups' per-item values back in the order of all the items."""
+        return parts[0] if len(parts) == 1 else torch.cat(parts)[self.groups.argsort(stable=True).argsort()]
+
     def numbered(self, labels: Tensor) -> Tensor:
         """Part the clusters that span unconnected groups, and number all from the largest."""
         return by_size(labels * self.n_groups + self.groups)
@@ -104,6 +112,7 @@ class TripletClusterer(ClusterMixin, BaseEstimator):
         assert cells.weights is not None
         # Plain arrays, so that a pickled model depends neither on a device nor on the core's classes.
         self._triples, self._counts = cells.columns.cpu().numpy(), cells.weights.cpu().numpy()
+        self._block: list[Block] = []
         return self
 
     def fit_predict(self, X: Any, y: Any = None) -> np.ndarray:
@@ -131,14 +140,22 @@ class TripletClusterer(ClusterMixin, BaseEstimator):
         return Problem(answers, rows_of(answers), groups, n_groups, k and int(k), known, generator, tick)
 
     def _answer_model(self) -> Block:
-        """How answers depend on the fitted clusters."""
+        """How answers depend on the fitted clusters. It is fitted on first use, and not pickled."""
         check_is_fitted(self, "labels_")
-        triples, counts = (torch.from_numpy(part.copy()) for part in (self._triples, self._counts))
-        return fit_block(Rows(triples, self.n_clusters_, counts), self.kind_)
+        if not self._block:
+            triples, counts = (torch.from_numpy(part.copy()) for part in (self._triples, self._counts))
+            self._block.append(fit_block(Rows(triples, self.n_clusters_, counts), self.kind_))
+        return self._block[0]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in super().__getstate__().items() if name != "_block"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__({**state, "_block": []})
 
     @property
     def similarity_(self) -> np.ndarray:
-        return self._answer_model().similarity.numpy()
+        return self._answer_model().similarity.numpy().copy()
 
     def predict_proba(self, X: Any) -> np.ndarray:
         """The chance that a person picks each of a row's three items, from their clusters alone. -> (m, 3)

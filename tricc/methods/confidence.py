@@ -4,7 +4,7 @@ import numpy as np
 import torch
 
 from tricc.core.block import Block
-from tricc.core.inference.fit import weigh
+from tricc.core.fit import weigh
 from tricc.triplets import Triplets, rows_of
 
 

@@ -7,7 +7,8 @@ With u = (likelihood ratio − 1) for each pair, an answer (a, b, c) tells item 
 
     μ(l) = 1 + u_bc ⟨q_b, q_c⟩ + u_ab q_b(l) + u_ac q_c(l) − (u_ab + u_ac + u_bc) q_b(l) q_c(l),
 
-where q is an item's belief without this answer.
+where q is an item's belief without this answer. A worker's attention scales u, and is judged by how well
+these beliefs, which have not seen an answer, predict it.
 """
 
 import math
@@ -15,14 +16,16 @@ import math
 import torch
 from torch import Tensor
 
-from tricc.core.inference import flat_fit
-from tricc.core.inference.fit import Fit, Task, one_cluster
-from tricc.core.inference.prior import log_shares, share_cost
+from tricc.core import attention
+from tricc.core.fit import Fit, Task, one_cluster
+from tricc.core.flat_model import flat_fit
 from tricc.core.labels import compact
+from tricc.core.prior import log_shares, share_cost
 
 GRAIN = 1 << 16  # messages are summed as whole numbers, this many to a nat
 MAX_ROUNDS = 80
 WARM_UP = 8  # rounds before ε is first estimated
+JUDGE_EVERY = 4  # rounds between estimates of the workers' attention
 
 
 def propagate(task: Task, start: Tensor) -> Fit:
@@ -38,31 +41,50 @@ def propagate(task: Task, start: Tensor) -> Fit:
     shares = beliefs.new_full((k,), -math.log(k))
     grain = min(GRAIN, 2**48 // rows.n_answers)
 
-    partition = bethe = right = wrong = 0.0
+    who = [None if rows.workers is None else rows.workers[span] for span in rows.cuts(4 * k)]
+    judged: attention.Attention | None = None
+    lifts = relative = None  # the workers' histograms, and their attention over the pooled one
+
+    partition = bethe = right = wrong = correction = 0.0
     for step in range(MAX_ROUNDS):
         task.tick()
         ratios = [math.exp(ratio) for ratio in flat_fit.log_ratios(task.kind, noise)]
-        factors = torch.tensor(ratios, dtype=torch.float64).to(rows.device)[:, None]
+        excess = torch.stack([beliefs.new_full((1,), ratio - 1) for ratio in ratios])
         fields, sums = torch.zeros_like(beliefs), beliefs.new_zeros(4)
-        for chunk, index, weight, message in zip(chunks, items, weights, messages, strict=True):
+        judging = task.n_workers and step % JUDGE_EVERY == JUDGE_EVERY - 1
+        lifts = rows.zeros(task.n_workers, attention.BINS) if judging else lifts
+        for chunk, index, weight, message, workers in zip(chunks, items, weights, messages, who, strict=True):
             cavity = beliefs.gather(1, index).view(k, 3, -1).div_(message)
             norms = cavity.sum(0)
-            fresh, alone = _messages(cavity.div_(norms), ratios)
-            posterior = alone * factors
-            total = 1 + (posterior - alone).sum(0, keepdim=True)
-            terms = torch.cat([(total * norms.prod(0)).log(), posterior / total])
+            own: Tensor | None = (
+                None if relative is None or workers is None else relative.index_select(0, workers)
+            )
+            fresh, alone = _messages(cavity.div_(norms), ratios, own)
+            gains = alone * excess
+            if judging and lifts is not None:
+                attention.add_lifts(lifts, 1 + gains.sum(0) / (1 - noise / chance), workers, chunk.ones())
+            total = 1 + (gains if own is None else gains.mul_(own)).sum(0, keepdim=True)
+            terms = torch.cat([(total * norms.prod(0)).log(), (alone + gains) / total])
             sums += terms.mul_(grain).round_() @ weight
             logs = message.lerp_(fresh, 0.75 if step else 1.0).log().mul_(grain).round_()
             fields.scatter_add_(1, index, (logs if chunk.weights is None else logs.mul_(weight)).view(k, -1))
         from_answers, *settled = (rows.total(sums) / grain).tolist()
-        bethe = partition + from_answers  # both of the beliefs that this round began with
+        bethe = partition + from_answers + correction  # all of the beliefs that this round began with
         fields = rows.total(fields) / grain + shares[:, None]
         partition, before, beliefs = float(fields.logsumexp(0).sum()), beliefs, fields.softmax(0)
         if step >= WARM_UP:
             right, wrong = flat_fit.by_verdict(task.kind, settled)
             noise, shares = flat_fit.error_rate(task.kind, right, wrong), log_shares(beliefs.sum(1))
-            if step > WARM_UP + 3 and float((beliefs - before).abs().sum()) < 1e-3 * n:
-                break
+        if judging and lifts is not None:
+            common = beliefs.new_full((), 1 - noise / chance)
+            judged = attention.judge(rows.total(lifts), common, judged)
+            offsets, correction = judged.mean - common, float(judged.correction)
+        if judged is not None:
+            relative = (offsets / (1 - noise / chance) + 1).clamp_(
+                0, max(attention.MOST / (1 - noise / chance), 1)
+            )
+        if step > WARM_UP + 3 and float((beliefs - before).abs().sum()) < 1e-3 * n:
+            break
 
     confidence, labels = beliefs.max(0)
     labels, used = compact(labels)
@@ -73,11 +95,15 @@ def propagate(task: Task, start: Tensor) -> Fit:
     relabellings = math.lgamma(k + 1) - math.lgamma(k - distinct + 1)
     cost = math.log(k * (k + 1)) + math.log1p(right + wrong) / 2 + share_cost(beliefs.sum(1))
     fit = flat_fit.assess(task, labels)
-    return Fit(labels, used, fit.log_likelihood, bethe + relabellings - cost, confidence, noise=noise)
+    evidence = bethe + relabellings - cost
+    return Fit(labels, used, fit.log_likelihood, evidence, confidence, noise=noise, lifts=lifts)
 
 
-def _messages(cavity: Tensor, ratios: list[float]) -> tuple[Tensor, Tensor]:
-    """The messages (k, 3, m), and the chances that only ab, only ac or only bc share a label (3, m)."""
+def _messages(cavity: Tensor, ratios: list[float], relative: Tensor | None = None) -> tuple[Tensor, Tensor]:
+    """The messages (k, 3, m), and the chances that only ab, only ac or only bc share a label (3, m).
+
+    ``relative`` (m,) is each answer's attention over the one that ``ratios`` stand for.
+    """
     a, b, c = cavity.unbind(1)
     ab, ac, bc = (ratio - 1 for ratio in ratios)
     fresh, pairs = torch.empty_like(cavity), []
@@ -91,4 +117,6 @@ def _messages(cavity: Tensor, ratios: list[float]) -> tuple[Tensor, Tensor]:
         message = torch.add(pairs[-1] * theirs + 1, both, alpha=-(ab + ac + bc), out=fresh[:, role])
         message.add_(first, alpha=with_first).add_(second, alpha=with_second)
     all_three = both.mul_(a).sum(0)
+    if relative is not None:
+        torch.addcmul(1 - relative, fresh, relative, out=fresh)
     return fresh.clamp_(min=1e-12), torch.stack(pairs) - all_three

@@ -2,10 +2,10 @@
 
 from torch import Tensor
 
-from tricc.core.inference.belief import propagate
-from tricc.core.inference.fit import MARGIN, Fit, Task
-from tricc.core.inference.resize import resize
-from tricc.core.inference.starts import k_means
+from tricc.core.fit import MARGIN, Fit, Task
+from tricc.core.flat_model.belief import propagate
+from tricc.core.flat_model.resize import resize
+from tricc.core.starts import k_means
 
 BELIEF_WORK = 20_000_000  # answers × clusters, summed over the runs; a run holds 24 bytes for each
 GRID = (3, 4, 6, 8, 11, 16, 23, 32, 45)

@@ -24,7 +24,7 @@ def thin(rows: Rows, degrees: Tensor, per_item: int, generator: torch.Generator)
     """
     n = rows.n_items
     wanted = max(per_item * n, LEAST_ANSWERS)
-    salts = torch.randint(HASH_RANGE, (n,), generator=generator, dtype=torch.int32).to(rows.device)
+    salts = _salts(rows, HASH_RANGE, generator).int()
     share = wanted
     while 2 * share < rows.n_answers:
         limits = (3 * share / n * HASH_RANGE / degrees.double()).ceil().clamp(max=HASH_RANGE).int()
@@ -37,6 +37,31 @@ def thin(rows: Rows, degrees: Tensor, per_item: int, generator: torch.Generator)
         rows.n_answers, BUCKETS
     )
     return _folded(rows) if repeats else rows
+
+
+def question_hashes(rows: Rows, size: int, generator: torch.Generator) -> Tensor:
+    """A random number below ``size``, a power of 2, for each row's set of three items. -> (m,)"""
+    salts = _salts(rows, size, generator)
+    return torch.cat([_hash(chunk, salts, size) for chunk in rows.chunks()])
+
+
+def repetition(rows: Rows, generator: torch.Generator) -> float:
+    """About how many answers there are to the three items of a typical answer, itself included."""
+    size = min(1 << max(rows.n_answers.bit_length(), 14), BUCKETS)
+    return (
+        float(_hits(rows, size, generator).double().square().sum()) / rows.n_answers - rows.n_answers / size
+    )
+
+
+def _salts(rows: Rows, size: int, generator: torch.Generator) -> Tensor:
+    return torch.randint(size, (rows.n_items,), generator=generator, device="cpu").to(rows.device)
+
+
+def _hits(rows: Rows, size: int, generator: torch.Generator) -> Tensor:
+    salts = _salts(rows, size, generator)
+    return rows.total(
+        rows.sum(lambda hits, chunk: hits.scatter_add_(0, _hash(chunk, salts, size), chunk.ones()), size)
+    )
 
 
 def _hash(chunk: Chunk, salts: Tensor, size: int) -> Tensor:
@@ -52,16 +77,12 @@ def _largest(chunk: Chunk, values: Tensor) -> Tensor:
 
 def _distinct_questions(rows: Rows, generator: torch.Generator) -> int:
     """Count the buckets that the questions hash to: a lower bound on their number."""
-    salts = torch.randint(BUCKETS, (rows.n_items,), generator=generator).to(rows.device)
-    hits = rows.zeros(BUCKETS)
-    for chunk in rows.chunks():
-        hits.scatter_add_(0, _hash(chunk, salts, BUCKETS), chunk.ones())
-    return int(torch.count_nonzero(rows.total(hits)))
+    return int(torch.count_nonzero(_hits(rows, BUCKETS, generator)))
 
 
 def _folded(rows: Rows) -> Rows:
-    """Turn each rank's repeated rows into weights, which changes no sum."""
-    if rows.n_items**3 >= 2**63:
+    """Turn each rank's repeated rows into weights, which changes no sum, unless rows have more to say."""
+    if rows.n_items**3 >= 2**63 or rows.workers is not None or rows.questions is not None:
         return rows
     folded = replace(rows, shared=False).cells(arange(rows.n_items, rows.columns), rows.n_items)
     return replace(folded, columns=folded.columns.int(), shared=rows.shared)

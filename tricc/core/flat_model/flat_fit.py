@@ -9,14 +9,15 @@ import math
 import torch
 from torch import Tensor
 
+from tricc.core import attention
 from tricc.core.block import TABLE_SIZE, UNIT
+from tricc.core.fit import Fit, Task, one_cluster, size_bias, weigh
 from tricc.core.flat import Flat, patterns
-from tricc.core.inference.fit import Fit, Task, one_cluster, size_bias, weigh
-from tricc.core.inference.prior import log_prior
-from tricc.core.inference.starts import halves
 from tricc.core.labels import arange, compact, sizes
-from tricc.core.rows import Rows
+from tricc.core.prior import log_prior
+from tricc.core.rows import Chunk, Rows
 from tricc.core.search import climb, climb_among
+from tricc.core.starts import halves
 from tricc.support.names import ANCHOR, MOST_CENTRAL, ODD_ONE_OUT
 
 #: Whether an answer agrees (1) or disagrees (−1) with only ab, only ac or only bc sharing a cluster.
@@ -61,6 +62,19 @@ def log_likelihood(kind: str, right: float, wrong: float) -> float:
     """In nats over random answers, at the estimate of ε."""
     noise, chance = error_rate(kind, right, wrong), CHANCE[kind]
     return right * math.log((1 - noise) / (1 - chance)) + wrong * math.log(noise / chance)
+
+
+def lifts(task: Task, labels: Tensor) -> Tensor:
+    """The workers' histograms of ``core.attention``, where an attentive answer is never wrong."""
+    hit = 1 / (1 - CHANCE[task.kind])
+    ab, ac, bc = ({1: hit - 1, -1: -1, 0: 0}[verdict] for verdict in VERDICTS[task.kind])
+
+    def of(chunk: Chunk) -> Tensor:
+        x, y, z = chunk.look_up(labels)
+        xy, xz, yz = (x == y).float(), (x == z).float(), (y == z).float()
+        return 1 + (ab * xy + ac * xz + bc * yz) * (1 - xy * xz)
+
+    return attention.histograms(task.rows, task.n_workers, of)
 
 
 def assess(task: Task, labels: Tensor) -> Fit:

@@ -1,4 +1,4 @@
-"""Rough coordinates for the items, used only to propose starts and splits.
+"""Rough coordinates for the items, from which every search and embedding starts.
 
 Each answer adds to the similarity of the pairs that it favours and takes as much from the others (AddS,
 Perrot et al. 2020). Scaled by the items' numbers of answers, that matrix has its noise eigenvalues in
@@ -9,20 +9,30 @@ from collections.abc import Callable
 
 import torch
 from torch import Tensor
+from torch.nn.functional import embedding_bag
 
-from tricc.core.rows import Rows
+from tricc.core.kernels import gather
+from tricc.core.labels import sizes
+from tricc.core.rows import Chunk, Rows, sort_with_order
+from tricc.support import threads
 from tricc.support.names import ANCHOR, MOST_CENTRAL, ODD_ONE_OUT
 
 #: What an answer adds to the pairs ab, ac and bc.
 VOTES = {ODD_ONE_OUT: (2, -1, -1), ANCHOR: (1, -1, 0), MOST_CENTRAL: (1, 1, -2)}
+_PAIRS = ((0, 1), (0, 2), (1, 2))
 DENSE_ITEMS = 4096  # up to this many items, the matrix is held whole
 EXACT_ITEMS = 256  # and up to this many, decomposed whole
 NOISE_EDGE = 2.05
 MAX_WIDTH = 256  # further clusters are found by splitting
 
 
-def coordinates(rows: Rows, kind: str, degrees: Tensor, generator: torch.Generator) -> tuple[Tensor, int]:
-    """Return (n, d) coordinates, and the number of their directions that stand out from noise."""
+def coordinates(
+    rows: Rows, kind: str, degrees: Tensor, generator: torch.Generator, least: int = 0
+) -> tuple[Tensor, int]:
+    """Return (n, d) coordinates, and the number of their directions that stand out from noise.
+
+    d is a few more than those, and at least ``least`` if there are that many items.
+    """
     n, votes = rows.n_items, VOTES[kind]
     typical = rows.n_answers * 3 / n
     scale = (degrees.double() + typical / 100).rsqrt()[:, None] * (
@@ -34,14 +44,14 @@ def coordinates(rows: Rows, kind: str, degrees: Tensor, generator: torch.Generat
     def multiply(vectors: Tensor) -> Tensor:
         return product(vectors * scale) * scale + jitter * vectors
 
-    basis = _noise(generator, rows, n, n if n <= EXACT_ITEMS else 16)
+    basis = _noise(generator, rows, n, n if n <= EXACT_ITEMS else max(16, least))
     while True:
         values, basis = _leading(multiply, basis)
         width, rank = len(values), int((values > NOISE_EDGE).sum())
         if int((values.abs() > NOISE_EDGE).sum()) < width - 2 or width >= min(n, MAX_WIDTH):
             break
         basis = torch.cat([basis, _noise(generator, rows, n, width)], dim=1)
-    kept = min(max(rank + 2, 4), width)
+    kept = min(max(rank + 4, 8, least), width)
     strength = (values[:kept] ** 2 - 4).clamp(min=0.25) ** 0.5
     points = basis[:, :kept] * strength.sqrt() * scale
     signs = (points * jitter).sum(0).sign()
@@ -49,7 +59,7 @@ def coordinates(rows: Rows, kind: str, degrees: Tensor, generator: torch.Generat
 
 
 def _noise(generator: torch.Generator, rows: Rows, *shape: int) -> Tensor:
-    return (torch.rand(shape, generator=generator, dtype=torch.float64) * 2 - 1).to(rows.device)
+    return (torch.rand(shape, generator=generator, dtype=torch.float64, device="cpu") * 2 - 1).to(rows.device)
 
 
 def _leading(multiply: Callable[[Tensor], Tensor], basis: Tensor) -> tuple[Tensor, Tensor]:
@@ -70,32 +80,40 @@ def _leading(multiply: Callable[[Tensor], Tensor], basis: Tensor) -> tuple[Tenso
 
 def _dense_product(rows: Rows, votes: tuple[int, int, int]) -> Callable[[Tensor], Tensor]:
     n = rows.n_items
-    half = rows.zeros(n * n, dtype=torch.float64)
-    for chunk in rows.chunks():
+
+    def add(half: Tensor, chunk: Chunk) -> None:
         weights = chunk.ones().double()
-        for (i, j), vote in zip(((0, 1), (0, 2), (1, 2)), votes, strict=True):
+        for (i, j), vote in zip(_PAIRS, votes, strict=True):
             if vote:
                 half.scatter_add_(0, torch.add(chunk[:3][j], chunk[:3][i], alpha=n).long(), weights * vote)
-    half = rows.total(half).view(n, n)
+
+    half = rows.total(rows.sum(add, n * n, dtype=torch.float64)).view(n, n)
     return (half + half.T).matmul
 
 
 def _sparse_product(rows: Rows, votes: tuple[int, int, int]) -> Callable[[Tensor], Tensor]:
-    ab, ac, bc = votes
-    resolution = min(2**30, 2**50 // rows.n_answers)  # sums of whole numbers, exact in float64
+    """Sum each item's partners' rows, from lists sorted by item. Whole numbers keep the sums exact."""
+    most = int(rows.degrees().max())
+    dtype, bits = (torch.float32, 24) if most <= 1 << 12 else (torch.float64, 50)
+    lists = []
+    for role, column in enumerate(rows.columns):
+        order, counts = sort_with_order(column)[1], sizes(column.long(), rows.n_items)
+        starts = (counts.cumsum(0) - counts).int()
+        weights = None if rows.weights is None else gather(rows.weights, order).to(dtype)
+        for pair, vote in zip(_PAIRS, votes, strict=True):
+            if vote and role in pair:
+                lists.append((vote, gather(rows.columns[sum(pair) - role], order).int(), starts, weights))
 
     def product(vectors: Tensor) -> Tensor:
-        step = vectors.abs().amax(0) / resolution
-        whole = (vectors / step).round_().T.contiguous()
-        result = torch.zeros_like(whole)
-        for chunk in rows.chunks():
-            items = [column.long() for column in chunk[:3]]
-            for source, target in zip(whole, result, strict=True):
-                a, b, c = chunk.look_up(source)
-                for item, amount in zip(
-                    items, (ab * b + ac * c, ab * a + bc * c, ac * a + bc * b), strict=True
-                ):
-                    target.scatter_add_(0, item, amount if chunk.weights is None else amount * chunk.weights)
-        return rows.total(result).T * step
+        step = vectors.abs().amax(0) / (2**bits // most)
+        whole = (vectors / step).round_().to(dtype).contiguous()
+
+        def partial(one: tuple[int, Tensor, Tensor, Tensor | None]) -> Tensor:
+            return embedding_bag(one[1], whole, one[2], mode="sum", per_sample_weights=one[3])
+
+        result = torch.zeros_like(whole, dtype=torch.float64)
+        for (vote, *_), part in zip(lists, threads.each(partial, lists, rows.device), strict=True):
+            result.add_(part, alpha=vote)
+        return rows.total(result) * step
 
     return product

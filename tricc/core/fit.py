@@ -1,4 +1,4 @@
-"""The records that the stages pass on: the task, and one clustering with its evidence."""
+"""The records that the default method passes on: the task, and one clustering with its evidence."""
 
 import math
 from collections.abc import Callable
@@ -7,12 +7,12 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from tricc.core.block import UNIT, Block
-from tricc.core.inference.prior import log_prior, log_shares
+from tricc.core.block import UNIT
 from tricc.core.labels import sizes
+from tricc.core.prior import log_prior, log_shares
 from tricc.core.rows import Rows
 
-MARGIN = 5.0  # nats by which clusters must beat random answers, and the block model the flat one
+MARGIN = 5.0  # nats by which clusters must beat random answers, and graded similarity the flat model
 SURE = 0.995  # the mean confidence above which neither more answers nor soft labels would change much
 
 
@@ -24,6 +24,7 @@ class Task:
     kind: str
     generator: torch.Generator  # on the CPU
     tick: Callable[[], object]
+    n_workers: int = 0  # whose attention is estimated; 0 if all answers count equally
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,9 +36,9 @@ class Fit:
     log_likelihood: float
     evidence: float  # the log-likelihood, less the cost of stating the labels and the model
     confidence: Tensor  # (n,) the chance of each item's label
-    block: Block | None = None  # None for the flat model
-    separations: Tensor | None = None  # (k,) of each cluster from the nearest other, under the block model
+    separation: float = math.nan  # from 0 to 1, under the graded model
     noise: float | None = None  # ε, where it was estimated from soft labels
+    lifts: Tensor | None = None  # likewise, the workers' histograms of ``core.attention``
 
     @property
     def sure(self) -> bool:

@@ -1,0 +1,84 @@
+"""How attentive each worker is, under any model of the answers.
+
+A worker of attention q follows the model with chance q, and clicks at random otherwise. An answer's *lift* is
+its chance under the model over that of a random click, so its likelihood is 1 + q (lift − 1).
+
+The distribution of q over the workers is learnt from all of them (empirical Bayes), and competes with one q
+for all. So a worker with few answers is judged mostly by what the others are like. All that is kept of a
+worker is a histogram of lifts.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor
+
+from tricc.core.rows import Chunk, Rows
+
+BINS_TO_ONE = 41  # lifts are binned by their square root; this puts 1, 2 and 3 at the middles of bins
+BINS = 72  # no lift exceeds 3, the most options that a question has
+GRID = 33  # values of q, from 0 to MOST
+MOST = 0.995
+CARELESS = 0.5  # of the study's mean attention
+
+
+@dataclass(frozen=True, eq=False)
+class Attention:
+    """What the workers' answers say about them."""
+
+    mean: Tensor  # (w,) each worker's posterior mean of q
+    careless: Tensor  # (w,) the chance that q is below ``CARELESS`` of the pooled one
+    correction: Tensor  # () the log-likelihood with q integrated out, less that at ``mean``
+    prior: Tensor  # (GRID,) the distribution of q
+
+
+def add_lifts(table: Tensor, lifts: Tensor, workers: Tensor | None, weights: Tensor) -> None:
+    """Count answers into their workers' histograms, or all into the first. (w, BINS), (m,), (m,), (m,)"""
+    bins = lifts.clamp(0, 3).sqrt_().mul_(BINS_TO_ONE).round_().long()
+    table.view(-1).scatter_add_(0, bins if workers is None else bins.add_(workers, alpha=BINS), weights)
+
+
+def histograms(rows: Rows, n_workers: int, lifts: Callable[[Chunk], Tensor], width: int = 1) -> Tensor:
+    """One pass that counts every answer's lift. -> (n_workers, BINS)"""
+    table = rows.zeros(n_workers, BINS)
+    for span, chunk in rows.spans(width):
+        add_lifts(table, lifts(chunk), None if rows.workers is None else rows.workers[span], chunk.ones())
+    return rows.total(table)
+
+
+def pooled(table: Tensor) -> Tensor:
+    """The likeliest attention, if all workers had the same. (w, BINS) -> ()"""
+    fine = torch.linspace(0.02, MOST, 8 * GRID, dtype=torch.float64, device=table.device)
+    return fine.gather(0, (_log_likelihoods(fine) @ table.sum(0).double()).argmax(0, keepdim=True)).squeeze(0)
+
+
+def judge(table: Tensor, common: Tensor, before: Attention | None = None) -> Attention:
+    """Judge the workers by their histograms (w, BINS), where ``common`` () is the pooled attention.
+
+    A fit that calls this again and again passes the last result, and gets fewer rounds each time.
+    """
+    counts = table.double()
+    grid = torch.linspace(0, MOST, GRID, dtype=torch.float64, device=table.device)
+    scores = counts @ _log_likelihoods(grid).T
+    likelihood, present = scores.softmax(1), (counts.sum(1) > 0).double()
+    prior = torch.full_like(grid, 1 / GRID) if before is None else before.prior
+    for _ in range(60 if before is None else 8):
+        # One more worker, spread evenly, keeps every attention possible.
+        prior = (prior * ((present / (likelihood @ prior)) @ likelihood)).add_(1 / GRID)
+        prior /= prior.sum()
+    joint = scores + prior.log()
+    unequal = joint.logsumexp(1).sum() - present.sum().log1p() - math.log(GRID) / 2  # less the prior's cost
+    equal = (_log_likelihoods(common[None]) @ counts.sum(0)).squeeze(0)
+    posterior, differ = joint.softmax(1), (unequal - equal).sigmoid()
+    mean = torch.lerp(common, posterior @ grid, differ)
+    careless = differ * (posterior @ (grid < CARELESS * common).double())
+    at_mean = (_log_likelihoods(mean) * counts).sum()
+    return Attention(mean, careless, torch.logaddexp(unequal, equal) - at_mean, prior)
+
+
+def _log_likelihoods(attention: Tensor) -> Tensor:
+    """Of an answer in each bin, over a random click. (g,) -> (g, BINS)"""
+    lifts = (torch.arange(BINS, dtype=torch.float64, device=attention.device) / BINS_TO_ONE).square_()
+    return torch.outer(attention, lifts - 1).log1p_()

@@ -1,0 +1,1 @@
+"""The default method: which of its models the answers warrant."""

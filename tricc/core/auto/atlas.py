@@ -1,0 +1,38 @@
+"""One map and one tree for all the items, from those of their connected groups."""
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.nn.functional import pad
+
+from tricc.core.tree import ward_tree
+
+
+def one_map(maps: list[Tensor]) -> list[Tensor]:
+    """Turn each map to its principal axes, and set them side by side along the first. (n_g, d_g) -> (n_g, d)
+
+    Nothing is known of the distances between groups. They are made larger than any within a group.
+    """
+    turned = [_principal(points.cpu().numpy()) for points in maps]
+    width = max(points.shape[1] for points in turned)
+    step = 4.5 * max(float(points.norm(dim=1).max()) for points in turned) or 1.0
+    placed = [pad(points, (0, width - points.shape[1])) for points in turned]
+    for group, points in enumerate(placed):
+        points[:, 0] += (group - (len(maps) - 1) / 2) * step
+    return [points.to(maps[0].device) for points in placed]
+
+
+def one_tree(points: np.ndarray, levels: list[np.ndarray]) -> np.ndarray:
+    """Ward's tree in which the nested ``levels`` are cuts. An item labelled −1 joins last, on its own."""
+    known = levels[0] >= 0
+    alone = np.arange(len(known)) + len(known)
+    nested = [*sorted(levels, key=lambda labels: -labels.max()), np.zeros_like(alone)]
+    return ward_tree(np.nan_to_num(points), [np.where(known, labels, alone) for labels in nested])
+
+
+def _principal(points: np.ndarray) -> Tensor:
+    """Each axis points to its farthest item, so that no rounding decides its sign."""
+    centred = points - points.mean(0)
+    turned = centred @ np.linalg.eigh(centred.T @ centred)[1][:, ::-1]
+    farthest = turned[np.abs(turned).argmax(0), np.arange(turned.shape[1])]
+    return torch.from_numpy(turned * np.where(farthest < 0, -1, 1))

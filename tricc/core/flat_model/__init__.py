@@ -1,0 +1,1 @@
+"""The flat model of the default method: clusters that are all equally far apart."""

@@ -1,0 +1,83 @@
+"""The graded model's account of one connected group of items."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from torch import Tensor
+
+from tricc.core.fit import Fit, Task, one_cluster
+from tricc.core.graded_model import levels, positions, repeats
+from tricc.core.graded_model.boundaries import has_boundaries
+from tricc.core.graded_model.pairs import Pairs
+from tricc.core.graded_model.positions import Positions, first_guess, fit_positions
+from tricc.core.rows import Rows
+from tricc.support import ranks
+
+MOST_DIMENSIONS = 64
+MOST_STEPS, LEAST_STEPS = 160, 64
+WORK = 12_000_000  # steps × rows. A large study needs fewer steps, as its spectral start is better.
+RATE = 0.15
+FINAL_STEPS, FINAL_RATE = 24, 0.05  # on more of the answers, where the first fit saw only a sample
+
+
+@dataclass(frozen=True, eq=False)
+class GradedAnalysis:
+    """A map of the items. Under several ranks, each holds all the answers that it was fitted to."""
+
+    task: Task
+    pairs: Pairs
+    found: Positions
+    model = "block"
+
+    @cached_property
+    def fits(self) -> list[Fit]:
+        """One for each number of clusters tried, the best first."""
+        return [*levels.search(self.found, self.task.generator), one_cluster(self.pairs.rows)]
+
+    def refined(self, more: Rows) -> "GradedAnalysis":
+        """The same map after a few steps on a larger sample."""
+        # More answers narrow the posterior, as far as the answers and not the prior set its width.
+        prior = (self.found.mean.square() + self.found.spread.square()).mean(0)
+        precision = (
+            (self.found.spread**-2 - 1 / prior).clamp(min=0) * more.n_answers / self.pairs.rows.n_answers
+        )
+        start = replace(self.found, spread=(precision + 1 / prior).rsqrt())
+        return _fitted(replace(self.task, rows=more), start, FINAL_STEPS, FINAL_RATE)
+
+    def finish(self, k: int | None) -> Fit:
+        """The best fit, or the best with exactly k clusters, with its confidence."""
+        known = [fit for fit in self.fits if k in (None, fit.k)]
+        fit = known[0] if known else levels.with_k(self.found, k or 1, self.task.generator)
+        return replace(fit, confidence=repeats.confidence(self.pairs, self.found, fit, self.task.generator))
+
+    def structure(self) -> str:
+        points, labels = levels.host_points(self.found), self.fits[0].labels.cpu().numpy()
+        return "clusters" if has_boundaries(points, labels, self.task.generator) else "continuum"
+
+    def other_levels(self, fit: Fit) -> list[Fit]:
+        return levels.other_levels(self.found, fit)
+
+    def map(self, fit: Fit) -> Tensor:
+        return self.found.mean.double()
+
+    def lifts(self, task: Task) -> Tensor:
+        """The workers' histograms of ``core.attention``."""
+        return positions.lifts(task, self.found)
+
+
+def draw_map(task: Task, points: Tensor) -> GradedAnalysis:
+    """Fit positions, from the spectral coordinates (n, d)."""
+    steps = min(max(WORK // task.rows.n_answers, LEAST_STEPS), MOST_STEPS) // 2 * 2
+    return _fitted(task, first_guess(points[:, : min(MOST_DIMENSIONS, len(points) - 1)]), steps, RATE)
+
+
+def _fitted(task: Task, start: Positions, steps: int, rate: float) -> GradedAnalysis:
+    pairs = Pairs(task.rows.gathered(), task.kind)
+    found = fit_positions(
+        pairs, start, task.n_workers, task.generator, steps=steps, rate=rate, tick=task.tick
+    )
+    if task.rows.shared:  # ranks on different hardware round differently, and must not part ways
+        mean, spread, *figures = ranks.gather((found.mean.cpu(), found.spread.cpu(), found.evidence))[0]
+        device = task.rows.device
+        found = replace(found, mean=mean.to(device), spread=spread.to(device), evidence=figures[0])
+    return GradedAnalysis(task, pairs, found)

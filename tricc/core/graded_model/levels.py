@@ -1,0 +1,119 @@
+"""Choose the number of clusters on a map, and the other levels of its tree that are worth a look."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+import torch
+from sklearn.metrics import adjusted_rand_score
+from torch import Tensor
+
+from tricc.core.fit import Fit
+from tricc.core.graded_model.mixture import Mixtures, fit_mixtures
+from tricc.core.graded_model.positions import Positions
+from tricc.core.graded_model.proposals import BATCH_CELLS, propose
+from tricc.core.tree import cut, ward_tree
+
+EVERY_K_UP_TO = 16
+RUNGS = 6  # values of k tried for each doubling beyond that
+MOST_OTHERS = 3
+ANOTHER_LEVEL = 1.5  # levels differ by at least this factor in k,
+SAME_LEVEL = 0.85  # and agree with an adjusted Rand index below this
+FARTHEST_LEVEL = 4  # times the chosen k
+
+
+def host_points(found: Positions) -> np.ndarray:
+    return found.mean.cpu().double().numpy()
+
+
+def search(found: Positions, generator: torch.Generator) -> list[Fit]:
+    """The best mixture for each k, up to twice the best k and closely spaced around it. Best first."""
+    tree, most = ward_tree(host_points(found)), max(len(found.mean) // 2, 2)
+    best: dict[int, Fit] = {}
+    tried: set[int] = set()
+
+    def attempt(ks: np.ndarray) -> int:
+        """Try the values of k that are new, and return the best so far."""
+        new = sorted({k for k in ks.round().astype(int).tolist() if 2 <= k <= most} - tried)
+        tried.update(new)
+        for fit in _fits(found, tree, new, generator):
+            if fit.k not in best or fit.evidence > best[fit.k].evidence:
+                best[fit.k] = fit
+        return max(best, key=lambda k: best[k].evidence)
+
+    top = EVERY_K_UP_TO
+    leader = attempt(np.arange(top + 1))
+    while top < min(2 * leader, most):
+        leader, top = attempt(np.geomspace(top, 2 * top, RUNGS + 1).clip(max=most)), 2 * top
+    for reach in 2 ** (1 / RUNGS) - 1, 0.02:
+        leader = attempt(leader + np.linspace(-1, 1, 9) * max(leader * reach, 2))
+    return sorted(best.values(), key=lambda fit: -fit.evidence)
+
+
+def with_k(found: Positions, k: int, generator: torch.Generator) -> Fit:
+    """The best mixture found with exactly k clusters."""
+    return _fits(found, ward_tree(host_points(found)), [k], generator)[0]
+
+
+def other_levels(found: Positions, chosen: Fit) -> list[Fit]:
+    """Cuts of the tree that holds the chosen clusters: the clearest ones that differ from each other."""
+    labels = chosen.labels.cpu().numpy()
+    tree, most = (
+        ward_tree(host_points(found), [labels]),
+        min(len(labels) // 2, FARTHEST_LEVEL * max(chosen.k, 4)),
+    )
+    ks = {*range(2, EVERY_K_UP_TO), *np.geomspace(2, max(most, 2), 24).round().astype(int).tolist()}
+    gaps = np.diff(np.log(tree[:, 2] + 1e-9))[::-1]  # gaps[k − 2] lies at the level of k clusters
+    ks |= {*(np.argsort(-gaps[: most - 1], kind="stable")[:MOST_OTHERS] + 2).tolist()}
+    cuts = {k: cut(tree, k) for k in sorted(ks) if k <= most}
+    levels = {chosen.k: labels}
+    for k in sorted(cuts, key=lambda k: -gaps[k - 2] * k**POWER):
+        if len(levels) <= MOST_OTHERS and all(_differ(cuts[k], other) for other in levels.values()):
+            levels[k] = cuts[k]
+    others = [torch.from_numpy(level).to(found.mean.device)[None] for level in list(levels.values())[1:]]
+    return [_records(found, _mixtures(found, one, rounds=1), one)[0] for one in others]
+
+
+POWER = 0.5
+
+
+def _differ(first: np.ndarray, second: np.ndarray) -> bool:
+    few, many = sorted((first.max() + 1, second.max() + 1))
+    return many >= ANOTHER_LEVEL * few and adjusted_rand_score(first, second) < SAME_LEVEL
+
+
+def _fits(found: Positions, tree: np.ndarray, ks: list[int], generator: torch.Generator) -> list[Fit]:
+    """One fit for each of the ascending ``ks``. A mixture that has let a cluster go keeps its start."""
+    fits = []
+    for batch in _batches(ks, len(found.mean)):
+        starts = propose(found.mean[None], [cut(tree, k) for k in batch], generator)
+        mixtures = _mixtures(found, starts)
+        fits += _records(found, mixtures, kept_whole(mixtures.chances.argmax(2), starts))
+    return fits
+
+
+def kept_whole(labels: Tensor, starts: Tensor) -> Tensor:
+    """The labels (b, n), but the start wherever they have lost one of its clusters."""
+    used = torch.zeros_like(labels).scatter_(1, labels, 1).sum(1, keepdim=True)
+    return torch.where(used > starts.amax(1, keepdim=True), labels, starts)
+
+
+def _batches(ks: list[int], n: int) -> Iterator[list[int]]:
+    while ks:
+        count = max(sum((place + 1) * k * n <= BATCH_CELLS for place, k in enumerate(ks)), 1)
+        yield ks[:count]
+        ks = ks[count:]
+
+
+def _mixtures(found: Positions, labels: Tensor, **options: int) -> Mixtures:
+    return fit_mixtures(found.mean[None], found.spread.square(), labels, int(labels.max()) + 1, **options)
+
+
+def _records(found: Positions, mixtures: Mixtures, labels: Tensor) -> list[Fit]:
+    chances = mixtures.chances.gather(2, labels[..., None]).squeeze(2).double()
+    figures = labels.amax(1) + 1, mixtures.evidence + found.evidence, mixtures.complexity, mixtures.separation
+    rows = torch.stack([figure.double() for figure in figures], 1).tolist()
+    return [
+        Fit(own, round(k), evidence + cost, evidence, sure, separation=separation if k > 1 else math.nan)
+        for own, sure, (k, evidence, cost, separation) in zip(labels, chances, rows, strict=True)
+    ]

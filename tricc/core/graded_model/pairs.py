@@ -1,0 +1,78 @@
+"""The distinct pairs of items that the answers offer: each distance is computed only once."""
+
+import torch
+from torch import Tensor
+from torch.nn.functional import embedding_bag
+
+from tricc.core.block import PAIRS
+from tricc.core.kernels import positions
+from tricc.core.labels import pair_keys, sizes
+from tricc.core.rows import Rows, chunk_size, number_keys, sort_with_order
+from tricc.support import threads
+
+DENSE_ITEMS = 2048  # no n × n table is made for more items,
+DENSE_FILL = 4  # or if it had more than this many entries for each pair in use
+
+
+class Pairs:
+    """The pairs u < v in ``rows``, which one process holds whole. Positions come in batches, (b, n, d).
+
+    Attributes
+    ----------
+    slots : for each chunk of rows, its span and the numbers of its pairs, the chosen one first (options × m,)
+    """
+
+    def __init__(self, rows: Rows, kind: str) -> None:
+        self.rows, self.kind, self.options = rows, kind, len(PAIRS[kind])
+        n, at = rows.n_items, rows.columns.long()
+        keys = torch.cat([pair_keys(at[i], at[j], n) for i, j in PAIRS[kind]])
+        if n <= DENSE_ITEMS:
+            used = rows.zeros(n * n).scatter_(0, keys, 1)
+            self.keys, slots = positions(used), used.cumsum(0).sub_(1).index_select(0, keys)
+        else:
+            self.keys, slots = number_keys(keys)
+        slots = slots.view(self.options, -1)
+        self.slots = [(span, slots[:, span].reshape(-1)) for span in rows.cuts(8)]
+        self.dense = n <= DENSE_ITEMS and n * n <= 2 * DENSE_FILL * len(self)
+        if not self.dense:
+            u, v = self.keys // n, self.keys % n
+            owners, order = sort_with_order(torch.cat([u, v]))
+            self._ends, self._pair = torch.stack([u, v]).int(), (order % len(self)).int()
+            self._partner, counts = torch.cat([v, u]).int().index_select(0, order), sizes(owners, n)
+            self._starts = (counts.cumsum(0) - counts).int()
+
+    def __len__(self) -> int:
+        return len(self.keys)
+
+    def squares(self, points: Tensor) -> Tensor:
+        """Each pair's squared distance. (b, n, d) -> (b, pairs)"""
+        if self.dense:
+            norms = points.square().sum(2, keepdim=True)
+            table = torch.baddbmm(norms + norms.mT, points, points.mT, alpha=-2)
+            return table.flatten(1).index_select(1, self.keys).clamp_(min=0)
+        size = max(chunk_size(points.device) * 2 // points.shape[2], 1)
+
+        def of(one: Tensor) -> Tensor:
+            def part(ends: Tensor) -> Tensor:
+                return one.index_select(0, ends[0]).sub_(one.index_select(0, ends[1])).square_().sum(1)
+
+            return torch.cat(threads.each(part, self._ends.split(size, 1), points.device))
+
+        return torch.stack([of(one) for one in points])
+
+    def pull(self, strengths: Tensor, points: Tensor) -> Tensor:
+        """For each item u, Σ_v strength_uv (x_v − x_u). (b, pairs), (b, n, d) -> (b, n, d)"""
+        padded = torch.cat([points, torch.ones_like(points[..., :1])], 2)
+        if self.dense:
+            n = self.rows.n_items
+            table = (
+                strengths.new_zeros(len(points), n * n).index_copy_(1, self.keys, strengths).view(-1, n, n)
+            )
+            sums = torch.baddbmm(table @ padded, table.mT, padded)
+        else:
+            sums = torch.stack([self._neighbours(*one) for one in zip(strengths, padded, strict=True)])
+        return torch.addcmul(sums[..., :-1], sums[..., -1:], points, value=-1)
+
+    def _neighbours(self, strengths: Tensor, values: Tensor) -> Tensor:
+        weights = strengths.index_select(0, self._pair)
+        return embedding_bag(self._partner, values, self._starts, mode="sum", per_sample_weights=weights)

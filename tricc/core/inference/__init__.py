@@ -1,1 +1,0 @@
-"""The stages of the default method. ``pipeline`` puts them together."""
