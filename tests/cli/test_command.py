@@ -19,6 +19,7 @@ import tricc
 from tricc.cli import build_parser, cluster, main
 from tricc.io import output, read_item_table
 from tricc.io.item_tables import read_matrix
+from tricc.io.newick import write_newick
 from tricc.support import distributed
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -120,6 +121,15 @@ def test_the_tree_and_the_map_are_written_and_the_pattern_is_said(run, mapped):
     points, items = read_matrix("e.csv")
     assert items == mapped.items_.tolist()
     np.testing.assert_allclose(points, mapped.embedding_)
+
+
+def test_the_default_method_writes_its_own_tree_and_map(run):
+    err = run("cluster", "answers.csv", "--tree", "t.nwk", "--embedding", "e.csv").err
+    model, tree = tricc.cluster(named()), io.StringIO()
+    write_newick(tree, model.linkage_, model.items_.tolist())
+    assert Path("t.nwk").read_text("utf-8") == tree.getvalue()
+    np.testing.assert_allclose(read_matrix("e.csv")[0], model.embedding_, atol=1e-6)
+    assert "Pattern:  Distinct clusters." in err
 
 
 def test_a_baseline_writes_its_map(run):

@@ -115,6 +115,8 @@ def test_any_method_gets_a_page(written, method, kind):
     html = written(answers, tricc.cluster(answers, method=method))
     assert f"900 {kind} answers by 30 workers, with the method <b>{method}</b>" in html
     assert ("does not compare numbers of clusters" in html) == (method != "auto")
+    assert ('id="map"' in html) == (method in ("auto", "tste"))
+    assert ("<h2>Tree and" in html) == ('id="structure"' in html) == (method == "auto")
 
 
 def test_random_answers_say_that_no_structure_was_found(written):

@@ -128,19 +128,28 @@ def test_two_ranks_give_the_labels_of_one_process(loopback):
 
 
 def test_torchrun_writes_the_file_of_one_process(loopback, rows_file, tmp_path):
-    command = ["cluster", str(rows_file), "--device", "cpu", "-o"]
+    def command(name):
+        outputs = {"--output": f"{name}.csv", "--tree": f"{name}.nwk", "--embedding": f"{name}-map.csv"}
+        flags = [f"{flag}={tmp_path / file}" for flag, file in outputs.items()]
+        return ["cluster", str(rows_file), "--device", "cpu", *flags]
+
     torchrun = [sys.executable, "-m", "torch.distributed.run", "--nproc-per-node=2"]
     address = ["--master-addr=127.0.0.1", f"--master-port={loopback['MASTER_PORT']}"]
     run = subprocess.run(
-        [*torchrun, *address, "-m", "tricc", *command, tmp_path / "two.csv"],
+        [*torchrun, *address, "-m", "tricc", *command("two")],
         env=loopback,
         capture_output=True,
         text=True,
         timeout=300,
     )
     assert run.returncode == 0, run.stderr
-    assert cli.main([*command, str(tmp_path / "one.csv")]) == 0
+    assert cli.main(command("one")) == 0
     assert (tmp_path / "two.csv").read_text() == (tmp_path / "one.csv").read_text()
+    assert (tmp_path / "two.nwk").read_text().count(",") == 59
+    two, one = (
+        np.loadtxt(tmp_path / f"{name}-map.csv", delimiter=",", skiprows=1) for name in ("two", "one")
+    )
+    np.testing.assert_allclose(two, one, atol=1e-3)
 
 
 def test_a_rank_that_dies_ends_the_run_and_leaves_no_output(loopback, rows_file, tmp_path):
