@@ -13,7 +13,7 @@ from tricc.report.svg import picture
 MAX_MEMBERS = 5000
 MAX_CARDS = 1000
 LEAST_CERTAIN = 10
-UNSURE = 0.8  # a confidence below this is marked
+UNSURE = 0.795  # a confidence that the page shows as less than 80% is marked
 
 
 def describe_level(diagnostics: Diagnostics) -> dict[str, Any]:
