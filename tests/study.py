@@ -1,11 +1,17 @@
 """A small simulated study, and ways to save and compare it, for the tests of reading."""
 
+import argparse
 import csv
 import io
+import re
+import shlex
+from collections import Counter
 
 import numpy as np
+import pytest
 
 import tricc
+from tricc.cli.options import add_input_options, read_input
 
 NAMES = np.array(
     ["fig", "lime", "açaí", "kiwi", "ash", "fir, silver", "yew", "red oak", "bus", "NA", "007", "7"],
@@ -60,3 +66,33 @@ def meaning(rows, kind):
 def assert_holds(answers, rows, kind="odd-one-out"):
     assert answers.kind == kind
     assert meaning(rows_of(answers), kind) == meaning(rows, kind)
+
+
+def assert_counts(answers, rows, kind="odd-one-out"):
+    """As ``assert_holds``, in any order, and with each row counted by its weight."""
+    found = rows_of(answers)
+    if answers.weights is not None:
+        found = [
+            row for row, weight in zip(found, answers.weights.tolist(), strict=True) for _ in range(weight)
+        ]
+    assert answers.kind == kind
+    assert Counter(meaning(found, kind)) == Counter(meaning(rows, kind))
+
+
+def read_with_flags(content, flags):
+    """Read with flags as they are typed in a shell."""
+    parser = argparse.ArgumentParser()
+    add_input_options(parser)
+    args = parser.parse_args(["file", *shlex.split(flags)])
+    content = content if isinstance(content, str | bytes) else as_text(content)
+    args.files = io.BytesIO(content.encode() if isinstance(content, str) else content)
+    return read_input(args)
+
+
+def read_as_advised(content, cause=None):
+    """Expect a refusal, and follow its advice."""
+    with pytest.raises(tricc.InputError, match=cause) as refusal:
+        read(content)
+    advice = re.search("With (--.*) it reads as", str(refusal.value))
+    assert advice, refusal.value
+    return read_with_flags(content, advice[1])

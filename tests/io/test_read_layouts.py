@@ -145,7 +145,8 @@ def test_unknown_header_is_guessed_aloud(make):
 
 def test_one_item_named_like_a_column_makes_no_header():
     rows = [["outlier", "fig", "ash"], *named()]
-    assert rows_of(read(rows)) == rows
+    with pytest.warns(TriccWarning, match="line 1: the item 'outlier' appears only once or twice"):
+        assert rows_of(read(rows)) == rows
 
 
 def test_header_can_be_asserted_or_denied():

@@ -1,8 +1,10 @@
 """The sample exports and the public data, which lie outside the repository."""
 
+import json
+
 import numpy as np
 import pytest
-from study import assert_holds, meaning, rows_of
+from study import assert_counts, assert_holds, meaning, read, read_as_advised, rows_of
 
 import tricc
 from tricc import InputError, TriccWarning
@@ -80,3 +82,15 @@ def test_food_answers(shared):
 )
 def test_real_answers_in_the_right_order_draw_no_warning(shared, name, kind):
     assert not tricc.read_triplets(shared / f"data/{name}/triplets.csv", kind=kind).skipped
+
+
+def test_exports_read_at_once_or_as_their_refusal_advises(shared):
+    refused = ("design", "yes-no", "practice", "mturk-with", "mturk-packed", "jatos", "mlds", "clusterllm")
+    for name, expected in json.loads((shared / "exports/expected.json").read_text("utf-8")).items():
+        content, kind = (shared / "exports" / name).read_bytes(), expected["kind"]
+        if name.startswith(refused):
+            answers = read_as_advised(content)
+        else:
+            answers = read(content, kind=kind if name.startswith("triplets") else None)
+        answers.items = answers.items.astype(str)
+        assert_counts(answers, np.array(expected["items"])[expected["rows"]].tolist(), kind)

@@ -33,12 +33,15 @@ def say_input(
 ) -> None:
     """Say how the input was read. A distributed run gives its totals over all ranks."""
     from tricc.io.checked import skip_reasons
+    from tricc.triplets import questions_of
 
     skipped = answers.skipped if skipped is None else skipped
     facts = [
         counted(n_answers or answers.n_answers, f"{answers.kind} answer"),
         counted(answers.n_items, "item"),
     ]
+    if n_answers is None and (questions := questions_of(answers)) is not None:
+        facts[0] += f" from {counted(len(questions.unique()), 'question')}"
     if answers.worker_ids is not None:
         facts.append(counted(len(answers.worker_ids), "worker"))
     if skipped:

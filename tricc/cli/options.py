@@ -1,9 +1,10 @@
 """The options that the subcommands share."""
 
 import argparse
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from tricc.errors import InputError
+from tricc.io.wildcards import expanded
 from tricc.support.names import KINDS
 
 if TYPE_CHECKING:
@@ -11,9 +12,16 @@ if TYPE_CHECKING:
 
 
 _READING = (
-    *("kind", "columns", "answer", "answer_format", "worker", "weight"),
-    *("header", "separator", "encoding", "sheet", "exact_names", "strict"),
+    *("kind", "columns", "answer", "answer_format", "votes", "ranked", "ties", "where", "worker", "weight"),
+    *("header", "separator", "encoding", "sheet", "exact_names", "fractional", "strict"),
 )
+
+
+class _Files(argparse.Action):
+    """Expand wildcards at once, so that no output can overwrite a file that one stands for."""
+
+    def __call__(self, parser: Any, namespace: Any, values: Any, option_string: Any = None) -> None:
+        setattr(namespace, self.dest, expanded(values))
 
 
 def add_input_options(parser: argparse.ArgumentParser) -> None:
@@ -22,7 +30,9 @@ def add_input_options(parser: argparse.ArgumentParser) -> None:
         "files",
         nargs="+",
         metavar="FILE",
-        help="answers: a text table, .xlsx, .npy, .gz or .zip; - is standard input",
+        action=_Files,
+        help="answers: a text table, JSON, .xlsx, .parquet, .npy, .npz, .mat, .pt, .gz or .zip; "
+        "- is standard input",
     )
     group = parser.add_argument_group(
         "reading", "Known layouts need none of these. A column is given by name, or by number from 1."
@@ -36,14 +46,33 @@ def add_input_options(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--columns",
         metavar="A,B,C",
-        help="the three item columns, in that order; with --answer, as they were shown (an anchor first)",
+        help="the three item columns, in that order; with --answer, as they were shown "
+        "(an anchor first, with any number of options)",
     )
-    group.add_argument("--answer", metavar="COL", help="the column with the chosen item, or its position")
+    group.add_argument(
+        "--answer",
+        metavar="COL",
+        help="the column with the chosen item or its position; or one column per pick",
+    )
     group.add_argument(
         "--answer-format",
         metavar="F",
         help="what the answer column holds: item, from-0, from-1, or a key per option, as in f,j; "
         "default: detected",
+    )
+    group.add_argument("--votes", metavar="A,B", help="a column per option, with its votes or true and false")
+    group.add_argument(
+        "--ranked",
+        action="store_true",
+        help="several picks are in order, the nearest first; --votes are ranks",
+    )
+    group.add_argument("--ties", metavar="X", help="answers that choose no option, as s or 0,9")
+    group.add_argument(
+        "--where",
+        action="append",
+        default=[],
+        metavar="COL=VALUE",
+        help='read only the rows that pass; also !=, < and >, as in "rt>200"; may be repeated',
     )
     group.add_argument("--worker", metavar="COL", help="the column that says who answered")
     group.add_argument("--weight", metavar="COL", help="the column that says how often the row was given")
@@ -54,8 +83,11 @@ def add_input_options(parser: argparse.ArgumentParser) -> None:
     )
     group.add_argument("--separator", metavar="SIGN", help="a sign, tab or space; default: detected")
     group.add_argument("--encoding", metavar="NAME", help="such as cp1250 or shift_jis; default: detected")
-    group.add_argument("--sheet", metavar="NAME", help="the sheet of a workbook")
+    group.add_argument(
+        "--sheet", metavar="NAME", help="the sheet of a workbook, or the array of a .npz, .mat or .pt file"
+    )
     group.add_argument("--exact-names", action="store_true", help="never read Oak and oak as one item")
+    group.add_argument("--fractional", action="store_true", help="take numbers such as 0.1 for item names")
     group.add_argument("--strict", action="store_true", help="make a skipped row an error")
 
 

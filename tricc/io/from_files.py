@@ -2,49 +2,72 @@
 
 import os
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
 from tricc.errors import InputError, TriccWarning
+from tricc.io.advice import advise
 from tricc.io.checked import REPEATED, Checked, skip_reasons
 from tricc.io.columns.assembly import Outcome, assemble, describe
 from tricc.io.columns.coded_cells import names_of
+from tricc.io.columns.fates import LEFT_OUT, REASONS
 from tricc.io.columns.order_check import warn_of_order
 from tricc.io.columns.plain_arrays import plain_arrays, read_arrays
-from tricc.io.columns.roles import Plan, make_plan
-from tricc.io.options import Options
+from tricc.io.columns.roles import make_plan
+from tricc.io.flags import flag
+from tricc.io.options import Options, UnclearError
+from tricc.io.questions.reshape import Questions, reshape
 from tricc.io.tables.formats import open_tables
 from tricc.io.tables.table import Table
-from tricc.support.names import ODD_ONE_OUT
+from tricc.io.wildcards import expanded
 
 
 def read_files(files: Any, options: Options, part: tuple[int, int]) -> Checked:
     """``part`` is (rank, size): the share of the rows to keep."""
-    rank, size = part
-    answer_format, strict = options.answer_format, options.strict
-    entries = _plan(open_tables(_inputs(files), options.encoding, options.separator, options.sheet), options)
+    tables = open_tables(_inputs(files), options.encoding, options.separator, options.sheet)
+    shaped = _shaped(tables, options)
+    try:
+        return _read(shaped, options, part)
+    except UnclearError as error:
+        named = [each for each in shaped if error.cause.startswith(each.table.name)]
+        advice = advise(named[:1] + [each for each in shaped if each not in named[:1]], _read_alone)
+        raise InputError(f"{error.cause} {advice}" if advice else str(error)) from None
+
+
+def _read_alone(questions: Questions) -> Checked:
+    return _read([questions], replace(questions.options, strict=False), (0, 1))
+
+
+def _read(shaped: Sequence[Questions], options: Options, part: tuple[int, int]) -> Checked:
+    entries = [(questions.table, make_plan(questions)) for questions in shaped]
     tables, plan = [table for table, _ in entries], entries[0][1]
-    if answer_format is not None and not any(plan.answers for _, plan in entries):
-        raise InputError(
-            f"--answer-format was given, but {names_of(tables)} has no answer column; see --answer."
-        )
-    if arrays := plain_arrays(entries):
-        answers, place = read_arrays(arrays, plan.items, plan.kind or ODD_ONE_OUT, (rank, size))
+    name = names_of(tables)
+    if options.answer_format is not None and not any(plan.answers for _, plan in entries):
+        raise UnclearError(f"--answer-format was given, but {name} has no answer column.", "See --answer.")
+    if not options.fractional and (arrays := plain_arrays(entries)):
+        answers, place = read_arrays(arrays, plan, part)
         answers.source = describe(tables, plan)
-        _account(Outcome(answers, place and f"{place}: {REPEATED}"), names_of(tables), strict, size == 1)
+        outcome = Outcome(answers, place and f"{place}: {REPEATED}", len(answers))
+        _account(outcome, name, options, part[1] == 1)
     else:
-        outcome = assemble(entries, answer_format, options.exact_names)
-        _account(outcome, names_of(tables), strict, True)
-        answers = _share(outcome.answers, rank, size)
-    if all(not other.named and not other.answers and other.items == plan.items for _, other in entries):
-        warn_of_order(names_of(tables), answers, plan.items)
+        outcome = assemble(entries, options)
+        _account(outcome, name, options, True)
+        answers = _share(outcome.answers, *part)
+    if len(plan.items) == 3 and all(
+        not p.named and not p.answers and p.items == plan.items for _, p in entries
+    ):
+        warn_of_order(name, answers, plan.items)
+    # Hundreds of files may draw the same doubt. Name the first.
+    for doubt, first in {doubt: table.name for table, p in reversed(entries) for doubt in p.doubts}.items():
+        warnings.warn(f"{first}: {doubt}", TriccWarning, stacklevel=5)
     return answers
 
 
 def _inputs(files: Any) -> list[Any]:
     single = isinstance(files, str | bytes) or any(hasattr(files, name) for name in ("read", "shape"))
     inputs = [files] if single or not isinstance(files, Iterable) else list(files)
+    inputs = expanded(inputs)
     if not inputs:
         raise InputError("There are no answers: no file was given.")
     seen = set()
@@ -58,13 +81,13 @@ def _inputs(files: Any) -> list[Any]:
     return inputs
 
 
-def _plan(tables: Iterable[Table], options: Options) -> list[tuple[Table, Plan]]:
-    """Plan each table. A participant who left at once leaves an empty file, which spoils nothing."""
+def _shaped(tables: Iterable[Table], options: Options) -> list[Questions]:
+    """A participant who left at once leaves an empty file, which spoils nothing."""
     entries, empty = [], []
     for table in tables:
-        plan = make_plan(table, options) if table.head else None
-        if plan is not None and max(table.head) >= plan.frame.start:
-            entries.append((table, plan))
+        questions = reshape(table, options) if table.head else None
+        if questions is not None and max(questions.table.head) >= questions.frame.start:
+            entries.append(questions)
         else:
             empty.append(table)
     if not entries:
@@ -74,22 +97,27 @@ def _plan(tables: Iterable[Table], options: Options) -> list[tuple[Table, Plan]]
     return entries
 
 
-def _account(outcome: Outcome, name: str, strict: bool, whole: bool) -> None:
+def _account(outcome: Outcome, name: str, options: Options, whole: bool) -> None:
     """Report the skipped rows. ``whole`` is False if they are only one rank's share."""
     answers, first = outcome.answers, outcome.first_skipped
-    if first is not None and strict:
+    faults = {reason: count for reason, count in answers.skipped.items() if reason != REASONS[LEFT_OUT]}
+    where = " ".join(flag("where", condition) for condition in options.where)
+    if first is not None and options.strict:
         raise InputError(f"{first}. Without --strict, such rows are skipped.")
     if whole and not len(answers):
         cause = f"every row was skipped ({skip_reasons(answers.skipped)}). The first is {first}"
-        raise InputError(f"There are no answers in {name}: {cause if first else 'no row is a trial'}.")
+        other = f"no row passes {where}" if answers.skipped else "no row is a trial"
+        raise InputError(f"There are no answers in {name}: {cause if first else other}.")
     if first is not None:
-        count = sum(answers.skipped.values())
+        count = sum(faults.values())
         warnings.warn(
-            f"Skipped {count:,} of {count + len(answers):,} rows{'' if whole else ' in this share'}: "
-            f"{skip_reasons(answers.skipped)}. The first is {first}.",
+            f"Skipped {count:,} of {count + outcome.n_kept:,} rows{'' if whole else ' in this share'}: "
+            f"{skip_reasons(faults)}. The first is {first}.",
             TriccWarning,
-            stacklevel=4,
+            stacklevel=5,
         )
+    if where and faults == answers.skipped and any(each.sign == "!=" for each in options.where):
+        warnings.warn(f"{where} leaves out no row of {name}. Is it misspelt?", TriccWarning, stacklevel=5)
 
 
 def _share(answers: Checked, rank: int, size: int) -> Checked:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from tricc.errors import InputError
-from tricc.io.columns import layouts
+from tricc.io.columns import names as column_names
 from tricc.io.output import original_cell
 from tricc.io.tables.formats import open_tables
 from tricc.io.tables.npy import ArrayTable
@@ -27,12 +27,12 @@ def read_item_table(path: Any, prefer: tuple[str, ...] = LABELS) -> dict[str, st
     key, value = 0, 1
     if (
         table.header
-        or layouts.find(first[:1], _KEYS) == 0
-        or layouts.find(first, (*LABELS, *NAMES)) is not None
+        or column_names.find(first[:1], _KEYS) == 0
+        or column_names.find(first, (*LABELS, *NAMES)) is not None
     ):
-        named = layouts.find(first, prefer)
+        named = column_names.find(first, prefer)
         others = ["" if column == named else name for column, name in enumerate(first)]
-        key = layouts.find(others, _KEYS[:1]) or next(c for c, name in enumerate(others) if name or c)
+        key = column_names.find(others, _KEYS[:1]) or next(c for c, name in enumerate(others) if name or c)
         value = key + 1 if named is None else named
         top += 1
     found: dict[str, str] = {}
@@ -57,7 +57,7 @@ def read_matrix(path: Any) -> tuple[np.ndarray, list[str] | None]:
         return table.values, None
     rows = _filled_rows(table)
     if rows and (not rows[0][1][0] or any(as_number(cell) is None for cell in rows[0][1][1:] or rows[0][1])):
-        has_names = layouts.key(rows.pop(0)[1][0]) in ("", *_KEYS)
+        has_names = column_names.key(rows.pop(0)[1][0]) in ("", *_KEYS)
     else:
         has_names = False
     has_names = has_names or all(as_number(row[0]) is None for _, row in rows)

@@ -8,6 +8,9 @@ COLUMNS = 20_000
 UNPACKED_BYTES = 2 << 30  # over all files of one call; a .npy file on disk is mapped and does not count
 ARCHIVE_FILES = 100_000
 ARCHIVE_DEPTH = 3
+NESTING = 32  # of JSON values and MATLAB structs
+EXPANDED_ROWS = 50_000_000  # that lists, wide tables, grids and rankings may make
+CELLS = 500_000_000  # of a table that is not stored cell by cell
 
 
 def check_items(name: str, count: int) -> None:
@@ -18,6 +21,29 @@ def check_items(name: str, count: int) -> None:
 def check_cells(name: str, count: int) -> None:
     """Stop early: distinct cells, among which are answers and workers too, bound the items loosely."""
     check_items(name, count // 2)
+
+
+def check_columns(name: str, count: int) -> None:
+    if count > COLUMNS:
+        raise InputError(f"{name} has more than {COLUMNS:,} columns, the limit.")
+
+
+def check_nesting(name: str, depth: int) -> None:
+    if depth > NESTING:
+        raise InputError(f"{name} is nested more than {NESTING} levels deep, the limit.")
+
+
+def check_unpacked(name: str, count: int) -> None:
+    if count > UNPACKED_BYTES:
+        raise InputError(f"{name} unpacks to more than {size(UNPACKED_BYTES)}, the limit.")
+
+
+def check_expansion(name: str, rows: int, width: int = 3) -> None:
+    """Call this before the rows are made."""
+    check_columns(name, width)
+    for count, limit, what in (rows, EXPANDED_ROWS, "rows"), (rows * width, CELLS, "cells"):
+        if count > limit:
+            raise InputError(f"{name} would expand to {count:,} {what}; the limit is {limit:,}.")
 
 
 def size(count: int) -> str:

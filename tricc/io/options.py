@@ -3,6 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from tricc.errors import InputError
+from tricc.io.questions.conditions import Condition
+
 Column = str | int
 
 
@@ -22,3 +25,28 @@ class Options:
     sheet: str | None = None
     exact_names: bool = False
     strict: bool = False
+    where: Sequence[Condition] = ()
+    votes: Sequence[Column] | None = None
+    ranked: bool = False
+    ties: str | None = None
+    fractional: bool = False
+
+    @property
+    def names(self) -> list[str]:
+        """The columns that are given by name, which a header must have."""
+        given = [*(self.columns or ()), *(self.votes or ()), self.answer, self.worker, self.weight]
+        return [column for column in given if isinstance(column, str) and not is_number(column)]
+
+
+class UnclearError(InputError):
+    """Other options might read the table. ``how`` names them in general, for when none is found that does."""
+
+    def __init__(self, cause: str, how: str = "") -> None:
+        super().__init__(f"{cause} {how}".strip())
+        self.cause = cause
+
+
+def is_number(column: Column) -> bool:
+    return isinstance(column, int) or (
+        column.strip().isascii() and column.strip().isdigit() and len(column) < 10
+    )

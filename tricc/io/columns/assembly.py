@@ -7,25 +7,22 @@ from typing import Any
 import numpy as np
 
 from tricc.errors import InputError
-from tricc.io.checked import MAX_ANSWERS, REPEATED, WEIGHTLESS, Checked, check_total, narrow_columns
-from tricc.io.columns import coded_cells as fates
+from tricc.io.checked import MAX_ANSWERS, Checked, check_total, narrow_columns
+from tricc.io.columns import fates
 from tricc.io.columns.answer_column import apply_answers
-from tricc.io.columns.coded_cells import EMPTY, Batch, Vocabulary, load, look_up, names_of
+from tricc.io.columns.coded_cells import EMPTY, Batch, Vocabulary, load, look_up, names_of, repeats
+from tricc.io.columns.expansion import Expanded, expand, take_ranks
 from tricc.io.columns.item_identity import identify
-from tricc.io.columns.roles import Plan
-from tricc.io.questions.list_cells import expand_lists
+from tricc.io.columns.joint_columns import RANKS, VOTES
+from tricc.io.columns.option_lists import expand_lists
+from tricc.io.columns.plan import Plan
+from tricc.io.columns.strays import warn_of_column_apart
+from tricc.io.columns.tallies import apply_tallies
+from tricc.io.options import Options
 from tricc.io.tables.table import Table, as_whole, quoted
 from tricc.support import ids
 from tricc.support.names import ANCHOR, ODD_ONE_OUT
-
-_REASONS = {
-    fates.REJECTED: "the assignment was rejected",
-    fates.NO_ITEM: "an item is missing",
-    fates.NO_ANSWER: "no answer was given",
-    fates.BAD_ANSWER: "the answer is none of the options",
-    fates.REPEAT: REPEATED,
-    fates.NO_WEIGHT: WEIGHTLESS,
-}
+from tricc.support.words import counted
 
 
 @dataclass(frozen=True)
@@ -34,9 +31,10 @@ class Outcome:
 
     answers: Checked
     first_skipped: str | None
+    n_kept: int  # the rows of the input that gave answers
 
 
-def assemble(entries: Sequence[tuple[Table, Plan]], answer_format: str | None, exact_names: bool) -> Outcome:
+def assemble(entries: Sequence[tuple[Table, Plan]], options: Options) -> Outcome:
     """Files of one layout are read as one table: a short file cannot show how its answers are coded."""
     groups: dict[Any, list[tuple[Table, Plan]]] = {}
     for table, plan in entries:
@@ -44,27 +42,39 @@ def assemble(entries: Sequence[tuple[Table, Plan]], answer_format: str | None, e
     vocabulary = Vocabulary()
     batches = [load(group, vocabulary) for group in groups.values()]
     for batch in batches:
-        if len(batch.items) < 3:
+        if len(batch.items) < 3 and not batch.fate.all():
             expand_lists(batch, vocabulary)
-    kind = _one_kind(batches)
-    items = identify(batches, vocabulary, exact_names)
-    weights = []
-    for batch in batches:
-        a, b, c = batch.items
-        batch.drop((a == b) & (a == c), fates.REPEAT)
-        if len(batch.answers):
-            apply_answers(batch, vocabulary, items, answer_format)
-        a, b, c = batch.items
-        batch.drop((a == b) | (a == c) | (b == c), fates.REPEAT)
-        weights.append(_weights(batch, vocabulary))
-
-    answers = Checked(*_columns(batches, items, len(vocabulary.texts)), kind, _all_weights(batches, weights))
-    _add_workers(answers, batches, vocabulary)
-    counts = np.bincount(_joined([b.fate[b.fate > 0] for b in batches]), minlength=max(_REASONS) + 1)
-    answers.skipped = {reason: int(counts[fate]) for fate, reason in _REASONS.items() if counts[fate]}
+    items = identify(batches, vocabulary, options)
+    weights = [_settle(batch, vocabulary, items) for batch in batches]
+    parts = [expand(batch) for batch in batches if not batch.fate.all()]
+    answers = Checked(*_columns(parts, items, len(vocabulary.texts)), _one_kind(batches))
+    if filled := [batch for batch in batches if not batch.fate.all()]:
+        given = [found for batch, found in zip(batches, weights, strict=True) if not batch.fate.all()]
+        answers.weights, answers.questions = _all_weights(filled, parts, given), _questions(filled, parts)
+        _add_workers(answers, filled, parts, vocabulary, several=len(entries) > 1)
+    counts = np.bincount(_joined([b.fate[b.fate > 0] for b in batches]), minlength=max(fates.REASONS) + 1)
+    answers.skipped = {reason: int(counts[fate]) for fate, reason in fates.REASONS.items() if counts[fate]}
     answers.source = "; ".join(describe(batch.tables, batch.plan, _notes(batch)) for batch in batches)
     faults = (_first_fault(batch, vocabulary.texts) for batch in batches)
-    return Outcome(answers, next(filter(None, faults), None))
+    n_kept = sum(len(batch.fate) - int(np.count_nonzero(batch.fate)) for batch in batches)
+    return Outcome(answers, next(filter(None, faults), None), n_kept)
+
+
+def _settle(batch: Batch, vocabulary: Vocabulary, items: dict[int, Any]) -> np.ndarray | None:
+    """Decide the fate and the choice of each row. Return the rows' weights."""
+    if batch.fate.all():
+        return None
+    repeated = repeats(batch.items)
+    batch.drop(repeated > 1, fates.REPEAT)
+    warn_of_column_apart(batch.name, batch.kept(batch.items[:3]), batch.plan)
+    if batch.plan.joint in (VOTES, RANKS):
+        apply_tallies(batch, vocabulary)
+    elif len(batch.answers):
+        apply_answers(batch, vocabulary, items)
+    elif len(batch.items) > 3:
+        take_ranks(batch, np.indices(batch.options.shape, dtype=np.int16)[0])
+    batch.drop(repeated > 0, fates.REPEAT)
+    return _weights(batch, vocabulary)
 
 
 def describe(tables: Sequence[Table], plan: Plan, notes: Sequence[str] = ()) -> str:
@@ -84,8 +94,9 @@ def describe(tables: Sequence[Table], plan: Plan, notes: Sequence[str] = ()) -> 
 
 def _manner(plan: Plan) -> tuple[object, ...]:
     names = tuple(plan.label(column).casefold() for column in (*plan.items, *plan.answers))
-    extras = tuple(column is None for column in (plan.worker, plan.weight, plan.status, plan.frame.header))
-    return plan.layout, plan.kind, names, extras
+    extras = tuple(column is None for column in (plan.worker, plan.weight, plan.frame.header))
+    filters = tuple(plan.label(each.column).casefold() for each in plan.filters)
+    return plan.layout, plan.kind, plan.joint, plan.answer_format, names, extras, filters
 
 
 def _notes(batch: Batch) -> list[str]:
@@ -95,13 +106,15 @@ def _notes(batch: Batch) -> list[str]:
 
 
 def _one_kind(batches: Sequence[Batch]) -> str:
-    kinds = {batch.kind or ODD_ONE_OUT: batch.tables[0].name for batch in reversed(batches)}
+    kinds = {
+        batch.kind or ODD_ONE_OUT: batch.tables[0].name for batch in reversed(batches) if not batch.fate.all()
+    }
     if len(kinds) > 1:
         listing = " and ".join(f"{name} has {kind} answers" for kind, name in reversed(kinds.items()))
         raise InputError(
             f"{listing}. One run takes one kind; for files that do not name theirs, pass --kind."
         )
-    return next(iter(kinds))
+    return next(iter(kinds), ODD_ONE_OUT)
 
 
 def _joined(parts: Sequence[np.ndarray]) -> np.ndarray:
@@ -117,9 +130,9 @@ def _in_order(values: dict[int, Any], n_codes: int) -> tuple[np.ndarray, np.ndar
     return distinct, places
 
 
-def _columns(batches: Sequence[Batch], items: dict[int, Any], n_codes: int) -> tuple[np.ndarray, np.ndarray]:
+def _columns(parts: Sequence[Expanded], items: dict[int, Any], n_codes: int) -> tuple[np.ndarray, np.ndarray]:
     names, places = _in_order(items, n_codes)
-    columns, mentioned = narrow_columns([look_up(places, batch.kept(batch.items)).T for batch in batches])
+    columns, mentioned = narrow_columns([look_up(places, part.items).T for part in parts])
     return columns, names[mentioned]
 
 
@@ -141,28 +154,50 @@ def _weights(batch: Batch, vocabulary: Vocabulary) -> np.ndarray | None:
     return weights
 
 
-def _all_weights(batches: Sequence[Batch], weights: Sequence[np.ndarray | None]) -> np.ndarray | None:
-    if all(found is None for found in weights):
+def _all_weights(
+    batches: Sequence[Batch], parts: Sequence[Expanded], weights: Sequence[np.ndarray | None]
+) -> np.ndarray | None:
+    if all(found is None for found in (*weights, *(part.votes for part in parts))):
         return None
-    filled = [
-        np.ones(len(b.fate), np.int64) if w is None else w for b, w in zip(batches, weights, strict=True)
-    ]
-    return check_total(_joined([batch.kept(found) for batch, found in zip(batches, filled, strict=True)]))
+    products = []
+    for batch, part, given in zip(batches, parts, weights, strict=True):
+        votes = np.ones(part.items.shape[1]) if part.votes is None else part.votes.astype(np.float64)
+        products.append(votes if given is None else votes * part.spread(batch.kept(given)))
+    return check_total(_joined(products)).astype(np.int64)
 
 
-def _add_workers(answers: Checked, batches: Sequence[Batch], vocabulary: Vocabulary) -> None:
-    """Of several files, each stands for one worker wherever it names none."""
-    several = sum(len(batch.tables) for batch in batches) > 1
+def _questions(batches: Sequence[Batch], parts: Sequence[Expanded]) -> np.ndarray | None:
+    """Number the questions through all batches, if some gave several rows."""
+    if all(part.questions is None for part in parts):
+        return None
+    numbers, start = [], 0
+    for batch, part in zip(batches, parts, strict=True):
+        own = np.arange(part.items.shape[1]) if part.questions is None else part.questions
+        numbers.append(start + own.astype(np.int64))
+        start += int(own[-1]) + 1
+        if part.questions is not None:
+            batch.notes.append(f"{counted(int(own[-1]) + 1, 'question')} as {counted(len(own), 'row')}")
+    return _joined(numbers)
+
+
+def _add_workers(
+    answers: Checked,
+    batches: Sequence[Batch],
+    expanded: Sequence[Expanded],
+    vocabulary: Vocabulary,
+    several: bool,
+) -> None:
+    """Of ``several`` files, each stands for one worker wherever it names none."""
     if not several and batches[0].workers is None:
         return
     parts = []
-    for batch in batches:
+    for batch, part in zip(batches, expanded, strict=True):
         workers = np.full(len(batch.fate), EMPTY) if batch.workers is None else batch.workers
         if (batch.kept(workers) == EMPTY).any():
             stand_ins = [vocabulary.code(table.name if several else "(unknown)") for table in batch.tables]
             workers = np.where(workers == EMPTY, np.repeat(stand_ins, batch.lengths), workers)
             batch.notes += ["worker from the file name"] * several
-        parts.append(batch.kept(workers))
+        parts.append(part.spread(batch.kept(workers)))
     codes = _joined(parts)
     texts = {code: vocabulary.texts[code] for code in ids.number(codes)[0].tolist()}
     numbers = {code: as_whole(text) for code, text in texts.items()}
@@ -177,9 +212,9 @@ def _first_fault(batch: Batch, texts: list[str]) -> str | None:
     if not faulty.any():
         return None
     row = int(faulty.argmax())
-    fault = _REASONS[int(batch.fate[row])]
+    fault = fates.REASONS[int(batch.fate[row])]
     shown = [quoted(texts[code]) for code in batch.items[:, row]]
-    if batch.fate[row] == fates.BAD_ANSWER:
+    if batch.fate[row] == fates.BAD_ANSWER and not batch.plan.joint:
         options = ", ".join(shown[batch.kind == ANCHOR :])
         fault = f"the answer {quoted(texts[batch.answers[0, row]])} is none of the options ({options})"
     elif batch.fate[row] in (fates.REPEAT, fates.NO_ITEM):

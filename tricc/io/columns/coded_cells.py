@@ -8,14 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from tricc.io.columns.roles import Plan
+from tricc.io.columns.fates import BLANK, KEPT
+from tricc.io.columns.plan import Plan
 from tricc.io.tables.table import Table, clean
 from tricc.support import ids
+from tricc.support.names import ANCHOR
 
 EMPTY = 0  # the code of the empty cell
-
-#: What becomes of a row. Those from ``REJECTED`` on are faults, which count as skipped.
-KEPT, BLANK, NOT_A_TRIAL, REJECTED, NO_ITEM, NO_ANSWER, BAD_ANSWER, REPEAT, NO_WEIGHT = range(9)
 
 
 class Vocabulary:
@@ -35,6 +34,17 @@ class Vocabulary:
         """The function's value for each code."""
         return np.fromiter(map(function, self.texts), dtype, len(self.texts))
 
+    def marked(self, codes: np.ndarray, test: Callable[[str], bool]) -> np.ndarray:
+        """The test's value for each of ``codes``. Only the cells among them are tested."""
+        table, used = np.zeros(len(self.texts), dtype=bool), used_codes(codes)
+        table[used] = [test(self.texts[code]) for code in used]
+        return look_up(table, codes)
+
+
+def used_codes(codes: np.ndarray) -> list[int]:
+    """The distinct codes, in order."""
+    return ids.number(codes.ravel())[0].tolist()
+
 
 def look_up(table: np.ndarray, codes: np.ndarray) -> np.ndarray:
     """``table[codes]``, a block at a time: NumPy widens an index to int64 first."""
@@ -42,6 +52,15 @@ def look_up(table: np.ndarray, codes: np.ndarray) -> np.ndarray:
     for block in ids.blocks(codes.shape[-1]):
         found[..., block] = table.take(codes[..., block])
     return found
+
+
+def repeats(items: np.ndarray) -> np.ndarray:
+    """How often an item recurs in each question. (w, m) -> (m,)"""
+    if len(items) == 3:
+        a, b, c = items
+        return ((a == b) | (a == c)).view(np.uint8) + (b == c)
+    ordered = np.sort(items, 0)
+    return ((ordered[1:] == ordered[:-1]) & (ordered[1:] != EMPTY)).sum(0)
 
 
 @dataclass
@@ -53,12 +72,18 @@ class Batch:
     tables: list[Table]
     starts: list[int]  # each table's first row of data
     lengths: list[int]
-    items: np.ndarray  # (3, m)
+    items: np.ndarray  # (3, m), or more for an anchor with many options, of which some may be empty
     answers: np.ndarray  # (len(plan.answers), m)
     workers: np.ndarray | None
     weights: np.ndarray | None
     fate: np.ndarray  # (m,)
     notes: list[str] = field(default_factory=list)
+    ranks: np.ndarray | None = None  # (options, m), where a question gives several answers
+    votes: np.ndarray | None = None  # (options, m), where several people answered it
+
+    @property
+    def options(self) -> np.ndarray:
+        return self.items[1:] if self.kind == ANCHOR else self.items
 
     @property
     def name(self) -> str:
@@ -96,9 +121,7 @@ def load(entries: Sequence[tuple[Table, Plan]], vocabulary: Vocabulary) -> Batch
     plan = entries[0][1]
     n_items, n_answers = len(plan.items), len(plan.answers)
     extras = iter(codes[n_items + n_answers :])
-    workers, weights, status = (
-        None if c is None else next(extras) for c in (plan.worker, plan.weight, plan.status)
-    )
+    workers, weights = (None if column is None else next(extras) for column in (plan.worker, plan.weight))
     batch = Batch(
         plan,
         plan.kind,
@@ -111,16 +134,14 @@ def load(entries: Sequence[tuple[Table, Plan]], vocabulary: Vocabulary) -> Batch
         weights=weights,
         fate=fate,
     )
-    if status is not None:
-        batch.drop(vocabulary.table(lambda text: text.lower() == "rejected")[status], REJECTED)
+    for each, cells in zip(plan.filters, extras, strict=True):
+        batch.drop(~vocabulary.marked(cells, each.keeps), each.fate)
     return batch
 
 
 def _load_one(table: Table, plan: Plan, vocabulary: Vocabulary) -> tuple[np.ndarray, np.ndarray]:
-    columns = [
-        c for c in (*plan.items, *plan.answers, plan.worker, plan.weight, plan.status) if c is not None
-    ]
-    cells = table.cells(plan.frame.start, columns, plan.frame.width)
+    with table.parsing():
+        cells = table.cells(plan.frame.start, plan.columns, plan.frame.width)
     codes = look_up(np.array([vocabulary.code(text) for text in cells.texts], dtype=np.int32), cells.codes)
     fate = np.where(cells.filled, np.uint8(KEPT), np.uint8(BLANK))
     if plan.frame.header is not None:  # files that were joined repeat their header

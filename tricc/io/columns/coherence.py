@@ -4,11 +4,15 @@ Each answer votes on its three pairs of items, as near or as far. Both measures 
 lie around 0 for random answers.
 """
 
+from itertools import permutations
+
 import numpy as np
 
 from tricc.support.names import ANCHOR, MOST_CENTRAL, ODD_ONE_OUT
 
 SURE = 5  # standard errors
+LIKELY = 3  # enough for transitivity, which a dozen items keep below 7 however many the answers
+_ROWS = 1 << 17  # of which codings are compared
 _ITEMS = 300  # transitivity looks at the commonest items only
 
 #: For each kind and each choice among the options, the order in which the shown items make a row.
@@ -48,14 +52,31 @@ def transitivity(rows: np.ndarray, kind: str) -> float:
     n = min(max(int(np.count_nonzero(degrees)), 1), _ITEMS)
     rank = np.argsort(np.argsort(-degrees, kind="stable"))
     u, v, votes = _votes(np.minimum(rank, n)[rows], kind)  # all rarer items are item n, which is cut off
-    totals = np.bincount(u * (n + 1) + v, votes, (n + 1) ** 2).reshape(n + 1, n + 1)[:n, :n]
-    nearness = np.sign(totals + totals.T).astype(np.float64)
+    totals, variances = (
+        np.bincount(u * (n + 1) + v, votes**power, (n + 1) ** 2).reshape(n + 1, n + 1)[:n, :n]
+        for power in (1, 2)
+    )
+    nearness = (totals + totals.T) / np.sqrt(1 + variances + variances.T)
     nearness -= nearness.mean(0) + nearness.mean(1, keepdims=True) - nearness.mean()
     np.fill_diagonal(nearness, 0)
     squares = np.square(nearness)
     return float(
         (nearness @ nearness * nearness).sum() / np.sqrt(6 * (squares @ squares * squares).sum() + 1)
     )
+
+
+def better_coding(shown: np.ndarray, picks: np.ndarray, kind: str) -> tuple[int, ...] | None:
+    """The pick that stands for each option, if the answers fit that clearly better than i for i."""
+    step = -(-len(picks) // _ROWS) or 1
+    shown, picks = shown[:, ::step], picks[::step]
+    if kind == ANCHOR:
+        return (1, 0) if transitivity(in_order(shown, picks, kind), kind) <= -LIKELY else None
+    fits = {
+        order: agreement(in_order(shown, np.argsort(order)[picks], kind), kind)
+        for order in permutations(range(3))
+    }
+    best = max(fits, key=fits.__getitem__)
+    return best if fits[best] >= 1.5 * max(fits[0, 1, 2], 0) + SURE else None
 
 
 def _votes(rows: np.ndarray, kind: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -9,14 +9,20 @@ import numpy as np
 
 from tricc.errors import InputError, TriccWarning
 from tricc.io import limits
-from tricc.io.columns.coded_cells import BLANK, EMPTY, NO_ITEM, NOT_A_TRIAL, Batch, Vocabulary, look_up
+from tricc.io.columns.coded_cells import EMPTY, Batch, Vocabulary, look_up, repeats
+from tricc.io.columns.fates import BLANK, NO_ITEM, NOT_A_TRIAL
+from tricc.io.columns.spellings import join_spellings
+from tricc.io.columns.strays import rare_items, warn_of_rare
+from tricc.io.options import Options, UnclearError
 from tricc.io.tables.table import as_number, as_whole, is_missing, quoted
 from tricc.support import ids
 from tricc.support.names import ANCHOR
 
 
-def identify(batches: Sequence[Batch], vocabulary: Vocabulary, exact_names: bool) -> dict[int, int | str]:
+def identify(batches: Sequence[Batch], vocabulary: Vocabulary, options: Options) -> dict[int, int | str]:
     """Drop the rows that lack an item, and give each item one code. Return the item of each such code."""
+    if not options.exact_names:
+        join_spellings(batches, vocabulary)
     texts, missing = vocabulary.texts, vocabulary.table(is_missing)
     counts = np.zeros(len(texts), dtype=np.int64)
     for batch in batches:
@@ -31,17 +37,20 @@ def identify(batches: Sequence[Batch], vocabulary: Vocabulary, exact_names: bool
     numeric = not words and not missing[used].all()
     absent = missing if numeric else np.arange(len(texts)) == EMPTY
     items: dict[int, int | str]
-    if numeric:
+    warned = False
+    if numeric and options.fractional:
+        items = _levels(texts, sorted(used, key=lambda code: -counts[code]))
+    elif numeric:
         values = {code: as_whole(texts[code]) for code in used}
-        _check_numbers(batches, texts, values)
+        warned = _check_numbers(batches, texts, values)
         items = {code: value for code, value in values.items() if value is not None}
     else:
         items = {code: texts[code] for code in used}
     for batch in batches:
         _drop_incomplete(batch, texts, absent)
     if not numeric:
-        _warn_of_stray_words(batches, texts, counts, words)
-        if not exact_names:
+        warned = _warn_of_stray_words(batches, texts, counts, words)
+        if not options.exact_names:
             items |= _variants(batches, texts, counts, words)
     first: dict[int | str, int] = {}
     same = np.arange(len(texts), dtype=np.int32)
@@ -50,7 +59,19 @@ def identify(batches: Sequence[Batch], vocabulary: Vocabulary, exact_names: bool
     if len(first) < len(items):
         for batch in batches:
             batch.items = look_up(same, batch.items)
+    rare = rare_items(np.bincount(same, counts * ~absent))
+    if rare.any() and not (warned or options.exact_names) and (found := _find(batches, rare)):
+        warn_of_rare(found[0], items[found[1]], int(rare.sum()))
     return {code: item for item, code in first.items()}
+
+
+def _levels(texts: list[str], codes: list[int]) -> dict[int, int | str]:
+    """Numbers as names. Equal ones, as 0.5 and .50, take the first spelling."""
+    spellings: dict[object, str] = {}
+    values = {code: value for code in codes if (value := as_number(texts[code])) is not None}
+    return {
+        c: spellings.setdefault(v, texts[c].replace(",", ".")) for c, v in values.items() if not v.is_nan()
+    }
 
 
 def _drop_non_trials(batch: Batch, missing: np.ndarray) -> None:
@@ -72,7 +93,8 @@ def _find(batches: Sequence[Batch], marked: np.ndarray) -> tuple[str, int] | Non
     return None
 
 
-def _check_numbers(batches: Sequence[Batch], texts: list[str], values: dict[int, int | None]) -> None:
+def _check_numbers(batches: Sequence[Batch], texts: list[str], values: dict[int, int | None]) -> bool:
+    """Refuse an id that is no whole number. Return whether a warning was given."""
     bad, rounded = np.zeros((2, len(texts)), dtype=bool)
     for code, value in values.items():
         bad[code] = value is None and as_number(texts[code]) is not None
@@ -83,7 +105,8 @@ def _check_numbers(batches: Sequence[Batch], texts: list[str], values: dict[int,
         text = texts[found[1]]
         fault = "is missing (NaN)" if "nan" in text.lower() else f"{text} is fractional, not a whole number"
         fault = f"is infinite ({text})" if "inf" in text.lower() else fault
-        raise InputError(f"{found[0]}: the id {fault}.")
+        levels = "If the items are levels such as this, pass --fractional." * ("fractional" in fault)
+        raise UnclearError(f"{found[0]}: the id {fault}.", levels)
     if rounded.any() and (found := _find(batches, rounded)):
         warnings.warn(
             f"{found[0]}: the id {texts[found[1]]} looks rounded, as a spreadsheet saves long numbers, "
@@ -91,11 +114,17 @@ def _check_numbers(batches: Sequence[Batch], texts: list[str], values: dict[int,
             TriccWarning,
             stacklevel=2,
         )
+        return True
+    return False
 
 
 def _drop_incomplete(batch: Batch, texts: list[str], absent: np.ndarray) -> None:
     """Under a header, a gap is a trial without an answer. In bare rows it is a fault of the file."""
     gaps = look_up(absent, batch.items)
+    if len(gaps) > 3:  # a question may have fewer options than others
+        batch.items[gaps] = EMPTY
+        batch.drop(gaps[0] | ((~gaps).sum(0) < 3), NO_ITEM)
+        return
     if batch.plan.frame.header is None and (row := batch.first(gaps.any(0))) is not None:
         cells = [texts[code] for code in batch.items[:, row]]
         filled = sum(map(bool, cells))
@@ -108,7 +137,7 @@ def _drop_incomplete(batch: Batch, texts: list[str], absent: np.ndarray) -> None
 
 def _warn_of_stray_words(
     batches: Sequence[Batch], texts: list[str], counts: np.ndarray, words: list[int]
-) -> None:
+) -> bool:
     """A rare word among numbers is more likely a typing error or a second header than an item."""
     stray = [code for code in words if not texts[code].isdigit()]
     if (
@@ -123,6 +152,8 @@ def _warn_of_stray_words(
                 f"{found[0]}: {quoted(texts[found[1]])} stands among numbers, so all ids are read as names."
             )
             warnings.warn(message, TriccWarning, stacklevel=2)
+            return True
+    return False
 
 
 def _variants(
@@ -144,7 +175,7 @@ def _variants(
     for batch in batches:
         items = batch.kept(batch.items)
         merged = look_up(main, items)
-        if ((merged == np.roll(merged, 1, 0)) & (items != np.roll(items, 1, 0))).any():
+        if (repeats(merged) > repeats(items)).any():
             return {}
     code, name = next(iter(variants.items()))
     warnings.warn(

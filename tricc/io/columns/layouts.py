@@ -1,10 +1,13 @@
 """Recognise from a table's column names what its columns hold. A new layout is one entry in ``LAYOUTS``."""
 
-import re
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from string import ascii_lowercase
 
+from tricc.io.columns import names
+from tricc.io.columns.joint_columns import Joint, find_joint
 from tricc.support.names import ANCHOR, MOST_CENTRAL, ODD_ONE_OUT
 
 ITEM, FROM_0, FROM_1 = "item", "from-0", "from-1"
@@ -19,7 +22,7 @@ HEADERS = {
 
 @dataclass(frozen=True)
 class Layout:
-    """Columns are patterns for ``key(name)``; a noun may stand on either side, as in image_1 or anchor_id.
+    """Columns are patterns of ``names``; a noun may stand on either side, as in image_1 or anchor_id.
 
     Without ``answer``, ``items`` are in the order of ``kind``. With it they are as shown, an anchor first.
     """
@@ -30,6 +33,7 @@ class Layout:
     answer: str | None = None
     usual: str | None = None  # what the answer column holds, where its values leave that open
     unless: str | None = None  # a further item column, which rules this layout out
+    ranked: bool = False  # whether the options stand in the order of their nearness
 
     @property
     def is_loose(self) -> bool:
@@ -38,14 +42,8 @@ class Layout:
 
 
 _ANY = ".*"  # any other column of a table of three
-_ODD = "odd|oddone|odd(one|man)out|oddball|outlier|ooo|(most)?different"
-_CENTRAL = "(most)?central|(chosen|selected)cent(er|re|ral)"
-_ANCHOR = "anchor|reference|ref|head|query|probe|target|sample|standard|cue"
-_NEAR = "near(er|est)?|close(r|st)?|pos(itive)?|winner|chosen|selected|(more|most)?similar"
-_FAR = "far(ther|thest)?|further|neg(ative)?|loser|(un|not)(chosen|selected)|(less|least|dis)similar"
-_ANSWER = "answer|response|resp|choice|chosen|selected|selection|pick(ed)?|clicked|winner|.*resp.*keys"
-_MIDDLE = "middle|mid|cent(er|re)"
 
+_MOST_OPTIONS = 200
 _TWOS = [  # two options, and the third that must not be there
     ("left", "right", "middle|mid"),
     ("a", "b", "c"),
@@ -55,45 +53,58 @@ _TWOS = [  # two options, and the third that must not be there
     ("first", "second", "third"),
 ]
 _THREES = [  # three options, and the fourth that must not be there
-    ("left", _MIDDLE, "right", None),
+    ("left", names.MIDDLE, "right", None),
     ("a", "b", "c", "d"),
     ("0", "1", "2", "3"),
     ("1", "2", "3", "0|4"),
     ("first", "second", "third", "fourth"),
 ]
 _LETTERS = [("i", "j", "k"), ("x", "y", "z")]
-_CHOICE, _PLAIN = "items and choice", "plain header"
+_SERIES = [  # any number of options
+    [f"0?{place}" for place in range(_MOST_OPTIONS)],
+    [f"0?{place + 1}" for place in range(_MOST_OPTIONS)],
+    list(ascii_lowercase),
+    ["left", names.MIDDLE, "right"],
+    ["first", "second", "third", "fourth", "fifth", "sixth"],
+]
+_CHOICE, _PLAIN, MANY = "items and choice", "plain header", "anchor and options"
 
 _TOOLS = (
-    Layout("NEXT", ANCHOR, ("center", "left", "right"), "answer|winner", ITEM, unless=_ODD),
+    Layout("NEXT", ANCHOR, ("center", "left", "right"), "answer|winner", ITEM, unless=names.ODD),
     Layout("Salmon", ANCHOR, ("head", "left", "right"), "winner", ITEM),
     Layout("Mechanical Turk", ANCHOR, ("reference", "a", "b"), "answerchoice", unless="c"),
-    Layout("PsychoJS", None, ("stim1", "stim2", "stim3"), "response", FROM_1, unless=f"stim[04]|{_ODD}"),
-    Layout("THINGS", None, ("image1", "image2", "image3"), "choice", FROM_1, unless=f"image[04]|{_ODD}"),
+    Layout("PsychoJS", None, ("stim1", "stim2", "stim3"), "response", FROM_1, unless=f"stim[04]|{names.ODD}"),
+    Layout("THINGS", None, ("image1", "image2", "image3"), "choice", FROM_1, unless=f"image[04]|{names.ODD}"),
 )
 _NAMED_QUESTION = (
-    *(Layout(_CHOICE, ODD_ONE_OUT, (a, b, c), _ODD, unless=d) for a, b, c, d in _THREES),
-    *(Layout(_CHOICE, MOST_CENTRAL, (a, b, c), _CENTRAL, unless=d) for a, b, c, d in _THREES),
-    *(Layout(_PLAIN, ODD_ONE_OUT, (a, b, _ODD), unless=c) for a, b, c in _TWOS),
-    *(Layout(_PLAIN, MOST_CENTRAL, (_CENTRAL, a, b), unless=c) for a, b, c in _TWOS),
+    *(Layout(_CHOICE, ODD_ONE_OUT, (a, b, c), names.ODD, unless=d) for a, b, c, d in _THREES),
+    *(Layout(_CHOICE, MOST_CENTRAL, (a, b, c), names.CENTRAL, unless=d) for a, b, c, d in _THREES),
+    *(Layout(_PLAIN, ODD_ONE_OUT, (a, b, names.ODD), unless=c) for a, b, c in _TWOS),
+    *(Layout(_PLAIN, MOST_CENTRAL, (names.CENTRAL, a, b), unless=c) for a, b, c in _TWOS),
 )
 _ANCHORED = (
-    *(Layout(_CHOICE, ANCHOR, (_ANCHOR, a, b), f"{_ANSWER}|{_NEAR}", unless=c) for a, b, c in _TWOS),
-    Layout(_PLAIN, ANCHOR, (_ANCHOR, _NEAR, _FAR)),
+    *(
+        Layout(_CHOICE, ANCHOR, (names.ANCHOR, a, b), f"{names.ANSWER}|{names.NEAR}", unless=c)
+        for a, b, c in _TWOS
+    ),
+    Layout(MANY, ANCHOR, (names.ANCHOR, names.OPTIONS), f"{names.ANSWER}|{names.NEAR}"),
+    Layout(_PLAIN, ANCHOR, (names.ANCHOR, names.NEAR, names.FAR)),
 )
 _ANY_QUESTION = (
-    *(Layout(_CHOICE, None, (a, b, c), _ANSWER, unless=d) for a, b, c, d in _THREES),
+    *(Layout(_CHOICE, None, (a, b, c), names.ANSWER, unless=d) for a, b, c, d in _THREES),
     Layout("jsPsych", None, ("stimulus", "choices"), "response|buttonpressed", FROM_0),
-    Layout("jsPsych", None, ("stimuli|choices|triplet",), f"{_ANSWER}|buttonpressed"),
-    Layout(_CHOICE, ANCHOR, ("stimulus|stim", "left", "right"), _ANSWER),
+    Layout("jsPsych", None, (f"{names.OPTIONS}|triplet",), names.ANSWER),
+    Layout(_CHOICE, ANCHOR, ("stimulus|stim", "left", "right"), names.ANSWER),
+    Layout(_CHOICE, ANCHOR, ("stimulus|stim", "1", "2"), names.ANSWER, unless="0|3"),
+    Layout(_CHOICE, ANCHOR, ("stimulus|stim", "a", "b"), names.ANSWER, unless="c"),
 )
 _BY_LETTERS = (
-    *(Layout(_CHOICE, ODD_ONE_OUT, letters, _ODD) for letters in _LETTERS),
-    *(Layout(_CHOICE, None, letters, _ANSWER) for letters in _LETTERS),
+    *(Layout(_CHOICE, ODD_ONE_OUT, letters, names.ODD) for letters in _LETTERS),
+    *(Layout(_CHOICE, None, letters, names.ANSWER) for letters in _LETTERS),
 )
 _LOOSE = (
-    Layout(_PLAIN, ODD_ONE_OUT, (_ANY, _ANY, _ODD)),
-    Layout(_PLAIN, MOST_CENTRAL, (_CENTRAL, _ANY, _ANY)),
+    Layout(_PLAIN, ODD_ONE_OUT, (_ANY, _ANY, names.ODD)),
+    Layout(_PLAIN, MOST_CENTRAL, (names.CENTRAL, _ANY, _ANY)),
 )
 
 #: The first layout that fits is taken, so the groups go from the names that say most to those that say least.
@@ -107,22 +118,6 @@ LAYOUTS = (
     *_LOOSE,  # a single known name
 )
 
-#: Columns that mean the same in every layout. Of several names, the earliest here wins.
-WORKER = (
-    *("worker", "workerid", "assignmentworkerid", "participant", "participantid", "participantuid", "puid"),
-    *("subject", "subjectid", "subj", "subid", "prolificpid", "prolificid", "annotator", "annotatorid"),
-    *("rater", "raterid", "observer", "respondent", "user", "userid", "pid", "sessionid", "runid"),
-)
-WEIGHT = ("weight", "weights", "count", "counts")
-STATUS = ("assignmentstatus",)
-
-_NOUNS = (
-    "(?:triplet|item|image|img|stimulus|stim|object|obj|word|concept|picture|pic|sound|video|option|opt|choice|"
-    "alternative|candidate|pair|similar|target|file|name|id|idx|index|url|path){0,3}"
-)
-_NEUTRAL = "[a-cijkuvwxyz]|(?:[ivx]|col|column|var|field)?[0-3]|first|second|third"
-_MEANINGFUL = "|".join([_ODD, _CENTRAL, _ANCHOR, _NEAR, _FAR, _ANSWER, _MIDDLE, "left|right"])
-
 
 @dataclass(frozen=True)
 class Match:
@@ -130,13 +125,9 @@ class Match:
 
     layout: Layout
     items: tuple[int, ...]
-    answers: tuple[int, ...]
-    rivals: tuple[int, ...]
-
-
-def key(name: str) -> str:
-    """A column's name without case, spaces, punctuation and the Input. of crowd platforms."""
-    return re.sub(r"^\s*input\s*[.:]|[\W_]", "", name[:200].casefold())
+    answers: tuple[int, ...] = ()
+    rivals: tuple[int, ...] = ()
+    joint: Joint | None = None  # columns that hold the answer together
 
 
 def recognise(header: Sequence[str]) -> Match | None:
@@ -146,103 +137,100 @@ def recognise(header: Sequence[str]) -> Match | None:
 
 @lru_cache(maxsize=128)  # files come in hundreds, with one header
 def _recognise(header: tuple[str, ...]) -> Match | None:
-    keys = [key(name) for name in header]
-    for layout in LAYOUTS:
-        found = _among_three(layout, header) if layout.is_loose else _item_columns(layout, keys)
-        if found is None:
-            continue
-        items, rivals = found
-        answers = [] if layout.answer is None else _answer_columns(layout.answer, header)
-        answers = [column for column in answers if column not in items]
-        if answers and layout.answer in (
-            _ODD,
-            _CENTRAL,
-        ):  # the design's own answer may stand beside the person's
-            answers += [column for column in answer_columns(header) if column not in (*items, *answers)]
-        if answers or layout.answer is None:
-            return Match(layout, items, tuple(answers), rivals)
+    for layout in (*_many_options(header), *LAYOUTS):
+        match = _among_three(layout, header) if layout.is_loose else _item_columns(layout, header)
+        if match is not None and layout.answer is not None:
+            match = _with_answers(match, header)
+        if match is not None:
+            return match
     return None
-
-
-def answer_columns(header: Sequence[str]) -> list[int]:
-    """The columns that are named like an answer."""
-    return _answer_columns(_ANSWER, header)
-
-
-def find(header: Sequence[str], names: Sequence[str]) -> int | None:
-    """The column that has the earliest of ``names``."""
-    keys = [key(name) for name in header]
-    return next((keys.index(name) for name in names if name in keys), None)
-
-
-def is_extra(name: str) -> bool:
-    """Whether a column holds a row number, a worker or a weight, and so no item."""
-    return key(name) in ("", "unnamed0", "index", *WORKER, *WEIGHT)
-
-
-def is_neutral(name: str) -> bool:
-    """Whether a name, such as item1 or x, says nothing of its column's part in the answer."""
-    return bool(_columns(_NEUTRAL, [key(name)]))
-
-
-def is_meaningful(name: str) -> bool:
-    """Whether a name, such as anchor or left, gives its column a part or a place in the question."""
-    return bool(_columns(_MEANINGFUL, [key(name)])) and not is_neutral(name)
 
 
 def may_be_bare(header: Sequence[str], kind: str | None) -> bool:
     """Whether three columns of no known layout can be taken in order, with no name saying otherwise."""
-    allowed = {ANCHOR: (_ANCHOR, _NEAR, _FAR), MOST_CENTRAL: (f"{_CENTRAL}|{_MIDDLE}", "", "")}
-    for name, role in zip(header, allowed.get(kind or "", ("", "", _ODD)), strict=False):
-        keys = [key(name)]
-        if keys[0] in (*WORKER, *WEIGHT):
+    allowed = {
+        ANCHOR: (names.ANCHOR, names.NEAR, names.FAR),
+        MOST_CENTRAL: (f"{names.CENTRAL}|{names.MIDDLE}", "", ""),
+    }
+    for name, role in zip(header, allowed.get(kind or "", ("", "", names.ODD)), strict=False):
+        if names.key(name) in (*names.WORKER, *names.WEIGHT):
             return False
-        if is_meaningful(name) and not (role and _columns(role, keys)):
+        if names.is_meaningful(name) and not (role and names.says(role, name)):
             return False
     return True
 
 
-def _columns(pattern: str, keys: Sequence[str]) -> dict[int, tuple[str, str]]:
-    """The columns that fit ``pattern``, each with the nouns before and after it."""
-    fits = re.compile(f"(?P<before>{_NOUNS})(?:{pattern})(?P<after>{_NOUNS})").fullmatch
-    found = {column: fits(name) for column, name in enumerate(keys) if name and not name.isdigit()}
-    return {column: (match["before"], match["after"]) for column, match in found.items() if match}
+def _many_options(header: Sequence[str]) -> Iterator[Layout]:
+    """An anchor beside three or more options. These come first, since other layouts fit a part of them."""
+    anchor = f"{names.ANCHOR}|stimulus|stim"
+    if not names.fitting(anchor, header) or names.fitting(f"{names.ODD}|{names.CENTRAL}", header):
+        return
+    for series in _SERIES:
+        if len(options := _run(series, header)) >= 3:
+            yield Layout(MANY, ANCHOR, (anchor, *options), f"{names.ANSWER}|{names.NEAR}")
+    if len(ranks := _run([f"rank{place}" for place in _SERIES[1]], header)) >= 2:
+        yield Layout("ranking", ANCHOR, (anchor, *ranks), ranked=True)
 
 
-def _item_columns(layout: Layout, keys: list[str]) -> tuple[tuple[int, ...], tuple[int, ...]] | None:
+def _run(series: Sequence[str], header: Sequence[str]) -> Sequence[str]:
+    """The start of a series that the header has with the same nouns throughout, as stim1, stim2, ..."""
+    styles = None
+    for count, pattern in enumerate(series):
+        found = {*names.fitting(pattern, header).values()}
+        if not (styles := found if styles is None else styles & found):
+            return series[:count]
+    return series
+
+
+def _item_columns(layout: Layout, header: Sequence[str]) -> Match | None:
     """Of head, head_file, left, left_file, ..., take columns with the same nouns, and the barest first."""
     roles = []
     for pattern in layout.items:
-        found = _columns(pattern, keys)
-        own = {column: found[column] for column in found if keys[column] in ("anchor", "near", "far", "odd")}
+        found = names.fitting(pattern, header)
+        own = {c: found[c] for c in found if names.key(header[c]) in ("anchor", "near", "far", "odd")}
         roles.append(own or found)  # tricc's own words leave no doubt
         if not roles[-1]:
             return None
     nouns = sorted((pair for role in roles for pair in role.values()), key=lambda pair: pair != ("", ""))
-    style = max(nouns, key=lambda pair: sum(pair in role.values() for role in roles))
+    counts = Counter(pair for role in roles for pair in {*role.values()})
+    style = max(nouns, key=counts.__getitem__)
     fitting = [[column for column in role if role[column] == style] or list(role) for role in roles]
     items = tuple(columns[0] for columns in fitting)
     styles = {role[column] for role, column in zip(roles, items, strict=True)}
-    if len(set(items)) < len(items) or (layout.unless and styles & {*_columns(layout.unless, keys).values()}):
+    further = {*names.fitting(layout.unless, header).values()} if layout.unless else set()
+    if len(set(items)) < len(items) or styles & further:
         return None
-    return items, tuple(column for columns in fitting for column in columns[1:])
+    return Match(layout, items, rivals=tuple(column for columns in fitting for column in columns[1:]))
 
 
-def _among_three(layout: Layout, header: Sequence[str]) -> tuple[tuple[int, ...], tuple[int, ...]] | None:
-    keys = ["" if is_extra(name) else key(name) for name in header]
+def _among_three(layout: Layout, header: Sequence[str]) -> Match | None:
+    header = ["" if names.is_extra(name) else name for name in header]
     (pattern,) = set(layout.items) - {_ANY}
-    named = _columns(pattern, keys)
-    others = [column for column, name in enumerate(keys) if name and column not in named]
-    if len(named) != 1 or len(others) != 2 or answer_columns(header):
+    named = names.fitting(pattern, header)
+    others = [column for column, name in enumerate(header) if name and column not in named]
+    if len(named) != 1 or len(others) != 2 or names.answer_columns(header):
         return None
     others.insert(layout.items.index(pattern), *named)
-    return tuple(others), ()
+    return Match(layout, tuple(others))
 
 
-def _answer_columns(pattern: str, header: Sequence[str]) -> list[int]:
-    """Crowd platforms put Answer. or OUTPUT: before a name of the requester's own choosing."""
-    bare = [re.sub(r"(?i)^\s*(answer|output)\s*[.:]", "", name) for name in header]
-    named = {*_columns(pattern, [key(name) for name in header]), *_columns(pattern, [key(n) for n in bare])}
-    if not named and pattern.startswith(_ANSWER):
-        named = {column for column, name in enumerate(header) if name != bare[column]}
-    return sorted(named)
+def _with_answers(match: Match, header: Sequence[str]) -> Match | None:
+    """Add every column that could be the answer, or None if the layout's own is not there."""
+    layout, pattern = match.layout, str(match.layout.answer)
+    free = ["" if column in match.items else name for column, name in enumerate(header)]
+    if names.find(header, names.GORILLA) is not None:  # where ANSWER is the spreadsheet's key
+        free = ["" if names.spellings(name)[-1] == "answer" else name for name in free]
+    joint = None
+    if len(match.items) >= 3 and not layout.usual:
+        joint = find_joint(layout.items[layout.kind == ANCHOR :], free, layout.kind == ANCHOR)
+        free = ["" if joint and column in joint.columns else name for column, name in enumerate(free)]
+    answers, is_open = names.answer_columns(free, pattern), pattern.startswith(names.ANSWER)
+    if is_open and not answers and joint is None:
+        answers = [c for c, name in enumerate(free) if names.is_output(name)]
+        answers = [c for c in answers if not names.says(names.REMARK, free[c])] or answers
+    if answers and layout.usual != ITEM:  # the design's own answer may stand beside the person's
+        answers += [column for column in names.answer_columns(free) if column not in answers]
+    if not answers and not (is_open and joint):
+        return None
+    rivals = tuple(c for c in match.rivals if c not in (*answers, *(joint.columns if joint else ())))
+    return Match(layout, match.items, tuple(answers), rivals, joint)

@@ -13,6 +13,7 @@ import numpy as np
 from tricc.errors import TriccWarning
 from tricc.io.checked import Checked
 from tricc.io.columns.coherence import SURE, transitivity
+from tricc.io.columns.strays import column_apart
 from tricc.support.names import ANCHOR, MOST_CENTRAL
 
 _ROWS, _PAIRS = 1 << 19, 1 << 16  # the most rows and pairs in a sample
@@ -23,11 +24,7 @@ def warn_of_order(name: str, answers: Checked, columns: Sequence[int]) -> None:
     if len(answers.items) < 5 or len(answers) < 30:
         return
     sample = answers.columns[:, :: -(-len(answers) // _ROWS)].astype(np.int32, order="C")
-    if (apart := _column_apart(sample, len(answers.items))) is not None:
-        message = (
-            f"{name}: column {columns[apart] + 1} shares no item with the other two. Does it hold items?"
-        )
-        warnings.warn(f"{message} If not, see --columns and --answer.", TriccWarning, stacklevel=4)
+    if column_apart(sample) is not None:  # which has its own warning
         return
     scores, noise = _contrasts(sample, len(answers.items))
     role, assumed = {ANCHOR: ("anchor", 0), MOST_CENTRAL: ("central one", 0)}.get(
@@ -48,15 +45,8 @@ def warn_of_order(name: str, answers: Checked, columns: Sequence[int]) -> None:
         f"{name}: column {columns[best] + 1} looks like the {role}, but column {columns[assumed] + 1} was "
         f"read as that. If so, pass --columns {better}.{central}",
         TriccWarning,
-        stacklevel=4,
+        stacklevel=2,
     )
-
-
-def _column_apart(sample: np.ndarray, n: int) -> int | None:
-    """A column whose items are in no other, although items recur: it may hold workers, or ratings."""
-    present = np.stack([np.bincount(items, minlength=n) > 0 for items in sample])
-    apart = ~(present & (present.sum(0) > 1)).any(1)
-    return int(apart.argmax()) if apart.any() and present.any(0).sum() < sample.shape[1] else None
 
 
 def _contrasts(sample: np.ndarray, n: int) -> tuple[np.ndarray, float]:

@@ -2,114 +2,128 @@
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from contextlib import suppress
+from dataclasses import replace
 
 from tricc.errors import InputError, TriccWarning
-from tricc.io.columns import layouts
-from tricc.io.options import Column, Options
-from tricc.io.tables.header import Frame, find_frame
-from tricc.io.tables.table import Table, clean, quoted
+from tricc.io.columns import layouts, names, other_columns
+from tricc.io.columns.filters import find_filters, without_practice
+from tricc.io.columns.joint_columns import PICKS, RANKS, VOTES, Joint
+from tricc.io.columns.plan import Filter, Plan
+from tricc.io.columns.sample import Sample
+from tricc.io.columns.tallies import as_tally
+from tricc.io.flags import flag
+from tricc.io.options import UnclearError
+from tricc.io.questions.cell_text import listed
+from tricc.io.questions.reshape import Questions
+from tricc.io.tables.header import locate
+from tricc.io.tables.table import listing, quoted
+from tricc.io.tables.text import TextTable
+from tricc.support.names import ANCHOR, ODD_ONE_OUT
 
+GIVEN = "given columns"
 _HOW = (
     "Name the three item columns with --columns, the column with the choice (if there is one) with --answer, "
     "and who answered with --worker, as in --columns 1,2,3 --answer 4 --worker 5."
 )
+_JSPSYCH = (
+    "jsPsych saves a trial's options only with save_trial_parameters: {choices: true}, or in its data. "
+)
 
 
-@dataclass(frozen=True)
-class Plan:
-    """Which columns to read. ``kind`` is None if neither the header nor the user gave it."""
-
-    frame: Frame
-    layout: str
-    kind: str | None
-    items: tuple[int, ...]
-    answers: tuple[int, ...] = ()  # each column that may hold the answer
-    usual: str | None = None
-    worker: int | None = None
-    weight: int | None = None
-    status: int | None = None
-    named: bool = False  # whether the header vouches for the order of the items
-
-    def label(self, column: int) -> str:
-        """A column's name, or else its number."""
-        return (self.frame.header and self.frame.header[column]) or str(column + 1)
-
-    def labels(self, columns: Sequence[int]) -> str:
-        return ", ".join(map(self.label, columns))
-
-
-def make_plan(table: Table, options: Options) -> Plan:
-    """``table`` must have a row."""
-    given = [*(options.columns or ()), options.answer, options.worker, options.weight]
-    wanted = [column for column in given if isinstance(column, str) and not _is_number(column)]
-    frame = find_frame(table, options.header, wanted)
-    if frame.width < 3:
+def make_plan(questions: Questions) -> Plan:
+    table, frame, options = questions.table, questions.frame, questions.options
+    if frame.width < 3 and not layouts.recognise(frame.header or ()):
+        advice = " If the columns were not told apart, give --separator." * isinstance(table, TextTable)
+        found = f" ({listing(frame.header)})" if frame.header else ""
         raise InputError(
             f"{table.place(max(frame.start - bool(frame.header), 0))}: {frame.width} "
-            f"column{'s' * (frame.width != 1)}; an answer needs 3. "
-            "If the columns were not told apart, give --separator."
+            f"column{'s' * (frame.width != 1)}{found}; an answer needs 3.{advice}"
         )
-    answer, worker, weight = (None if c is None else _locate(table, frame, c) for c in given[-3:])
+    answers, joint = _given_answers(questions)
+    worker, weight = (
+        None if c is None else locate(table, frame, c) for c in (options.worker, options.weight)
+    )
+    filters = tuple(find_filters(questions))
     if options.columns is not None:
-        plan = _by_columns(table, frame, options, answer)
+        plan = _by_columns(questions, answers, filters)
     else:
-        plan = _by_header(table, frame, options, answer, taken=(answer, worker, weight))
-    used = [column for column in (*plan.items, answer, worker, weight) if column is not None]
+        plan = _by_header(questions, answers, filters, taken=(*answers, worker, weight))
+    if answers:
+        plan = replace(plan, answers=answers, joint=joint)
+    used = [column for column in (*plan.items, *answers, worker, weight) if column is not None]
     for column in used:
         if used.count(column) > 1:
             raise InputError(f"{table.name}: the column {quoted(plan.label(column))} is used twice.")
-    return _with_extras(table, replace(plan, worker=worker, weight=weight), options)
+    ranked = options.ranked or plan.ranked or any(_says_ranked(plan.label(column)) for column in plan.answers)
+    plan = replace(plan, worker=worker, weight=weight, filters=filters, ranked=ranked)
+    plan = replace(plan, answer_format=options.answer_format, ties=options.ties)
+    _check_counts(table.name, plan)
+    return plan if frame.header is None else _with_others(questions, plan, bool(answers))
 
 
-def _is_number(column: Column) -> bool:
-    return isinstance(column, int) or (
-        column.strip().isascii() and column.strip().isdigit() and len(column) < 10
-    )
+def _says_ranked(name: str) -> bool:
+    return any(word in names.key(name) for word in ("rank", "order", "first"))
 
 
-def _locate(table: Table, frame: Frame, column: Column) -> int:
-    if _is_number(column):
-        if not 1 <= int(column) <= frame.width:
-            raise InputError(f"{table.name} has columns 1 to {frame.width}, and no column {column}.")
-        return int(column) - 1
-    name = clean(str(column))
-    if frame.header is None:
+def _given_answers(questions: Questions) -> tuple[tuple[int, ...], str | None]:
+    """The columns of --votes or --answer, and the form in which several hold the answer."""
+    table, frame, options = questions.table, questions.frame, questions.options
+    if options.votes is not None:
+        return tuple(locate(table, frame, c) for c in options.votes), RANKS if options.ranked else VOTES
+    if options.answer is None:
+        return (), None
+    if "," not in str(options.answer):
+        return (locate(table, frame, options.answer),), None
+    with suppress(InputError):  # a name may have a comma in it
+        return (locate(table, frame, options.answer),), None
+    return tuple(locate(table, frame, column) for column in str(options.answer).split(",")), PICKS
+
+
+def _check_counts(name: str, plan: Plan) -> None:
+    n_options = len(plan.items) - (plan.kind == ANCHOR)
+    if len(plan.items) > 3 and plan.kind != ANCHOR:
         raise InputError(
-            f"{table.name} has no header with the column {quoted(name)}. "
-            "Give columns by number, from 1, or pass --header if the first row is one."
+            f"{name}: more than three item columns are an anchor and its options, not {plan.kind}."
         )
-    for spelling in str, str.casefold, layouts.key:
-        found = [index for index, cell in enumerate(frame.header) if spelling(cell) == spelling(name) != ""]
-        if len(found) > 1:
-            raise InputError(
-                f"{table.name} has {len(found)} columns named {quoted(name)}. Give one by number."
-            )
-        if found:
-            return found[0]
-    raise InputError(f"{table.name} has no column {quoted(name)}; it has {_listing(frame.header)}.")
+    if len(plan.items) > 3 and not plan.answers and not plan.ranked:
+        raise UnclearError(
+            f"{name}: an anchor with {n_options} options needs a column that says which were chosen.",
+            "Give --answer or --votes, or --ranked if the options stand in the order of their nearness.",
+        )
+    if plan.joint in (VOTES, RANKS) and len(plan.answers) != n_options and len(plan.items) >= 3:
+        raise InputError(
+            f"{name}: --votes names {len(plan.answers)} columns for {n_options} options. It takes one for "
+            "each; for an anchor and two options, pass --kind anchor."
+        )
 
 
-def _listing(header: Sequence[str]) -> str:
-    return ", ".join(map(quoted, header[:30])) + (", ..." if len(header) > 30 else "")
-
-
-def _by_columns(table: Table, frame: Frame, options: Options, answer: int | None) -> Plan:
+def _by_columns(questions: Questions, answers: tuple[int, ...], filters: Sequence[Filter]) -> Plan:
     """The user's columns. Their names still give the kind, and the answer's column if they need one."""
-    items = tuple(_locate(table, frame, column) for column in options.columns or ())
-    plan = Plan(frame, "given columns", options.kind, items, () if answer is None else (answer,))
+    table, frame, options = questions.table, questions.frame, questions.options
+    items = tuple(locate(table, frame, column) for column in options.columns or ())
+    if len(items) < 3 and not any(map(listed, Sample(table, frame, ()).counts(items[-1]))):
+        raise InputError(
+            "--columns must name three columns or more, as in 2,3,1 or a,b,odd, or end with a column of "
+            f"lists; got {','.join(map(str, options.columns or ()))!r}."
+        )
+    anchored = len(items) > 3 or len(options.votes or ()) == 2 or options.ranked
+    plan = Plan(frame, GIVEN, options.kind or (ANCHOR if anchored else None), items, answers)
     if frame.header is None:
         return plan
     whole = layouts.recognise(frame.header)
-    if answer is None and whole is not None and whole.answers and {*whole.items} == {*items}:
-        plan = replace(plan, answers=whole.answers)
-    match = layouts.recognise([frame.header[column] for column in (*items, *plan.answers)])
-    if match is None or bool(match.answers) != bool(plan.answers):
+    if not answers and whole is not None and {*items} <= {*whole.items}:
+        plan = _with_answers(questions, plan, whole, filters)
+    answer = [frame.header[plan.answers[0]] if len(plan.answers) == 1 else "answer"] if plan.answers else []
+    match = layouts.recognise([*(frame.header[column] for column in items), *answer])
+    if match is None and answer:
+        match = layouts.recognise([*(frame.header[column] for column in items), "answer"])
+    if match is None or bool(match.answers) != bool(answer) or len(match.items) != len(items):
         return plan
-    if match.items == (0, 1, 2) or _same_meaning(match):
-        return replace(plan, kind=options.kind or match.layout.kind, usual=match.layout.usual, named=True)
+    if match.items == tuple(range(len(items))) or _same_meaning(match):
+        return replace(plan, kind=plan.kind or match.layout.kind, usual=match.layout.usual, named=True)
     if options.kind is None and match.layout.kind is not None:
-        order = ",".join(plan.label(items[column]) for column in match.items if column < 3)
+        order = ",".join(plan.label(items[column]) for column in match.items if column < len(items))
         message = f"{table.name}: the columns are read in the order given, but their names suggest {order}."
         warnings.warn(message, TriccWarning, stacklevel=2)
     return plan
@@ -117,48 +131,102 @@ def _by_columns(table: Table, frame: Frame, options: Options, answer: int | None
 
 def _same_meaning(match: layouts.Match) -> bool:
     """Whether the columns differ from the layout's order only where the order says nothing."""
-    if match.layout.kind == layouts.ANCHOR:
+    if match.layout.kind == ANCHOR:
         return bool(match.answers) and match.items[0] == 0
     if match.answers:
         return match.layout.kind is not None
-    return match.items[2] == 2 if match.layout.kind == layouts.ODD_ONE_OUT else match.items[0] == 0
+    return match.items[2] == 2 if match.layout.kind == ODD_ONE_OUT else match.items[0] == 0
 
 
 def _by_header(
-    table: Table, frame: Frame, options: Options, answer: int | None, taken: Sequence[int | None]
+    questions: Questions, answers: tuple[int, ...], filters: Sequence[Filter], taken: Sequence[int | None]
 ) -> Plan:
-    header = frame.header or []
-    match = layouts.recognise(header)
-    if answer is not None and header and (match is None or answer not in match.answers):
-        # The user's column is the answer, whatever its name; the header may still give the items.
-        rivals = layouts.answer_columns(header)
-        names = ["" if column in rivals else name for column, name in enumerate(header)]
-        renamed = layouts.recognise([*names[:answer], "answer", *names[answer + 1 :]])
-        match = match if match is not None and match.answers else renamed
-    if match is None or (answer is not None and not match.answers):
-        return _bare(table, frame, options, answer, taken)
-    layout = match.layout
+    table, frame, options = questions.table, questions.frame, questions.options
+    header = list(frame.header or [])
+    while match := _match(header, answers):
+        layout = match.layout
+        plan = Plan(frame, layout.name, options.kind or layout.kind, match.items, ranked=layout.ranked)
+        if layout.name != layouts.MANY or len(match.items) != 4:
+            break
+        if other_columns.is_anchor(table.name, Sample(table, frame, filters, match.items[1:]), plan):
+            break
+        table.notes.append(f"column {header[match.items[0]]} not used")
+        header[match.items[0]] = ""
+    if match is None or (answers and layout.answer is None):
+        return _bare(questions, taken, bool(answers))
     if match.rivals:
-        raise InputError(
-            f"{table.name}: several columns could hold the same item "
-            f"({_listing([header[column] for column in (*match.items, *match.rivals)])}). {_HOW}"
-        )
+        shown = listing([header[column] for column in (*match.items, *match.rivals)])
+        raise UnclearError(f"{table.name}: several columns could hold the same item ({shown}).", _HOW)
     if options.kind is not None and layout.kind not in (None, options.kind):
         raise InputError(
             f"{table.name} has the columns of {layout.kind} answers, but --kind is {options.kind}. "
             "Leave --kind out, or also give --columns to overrule the header."
         )
-    answers = match.answers if answer is None else (answer,)
-    return Plan(
-        frame, layout.name, options.kind or layout.kind, match.items, answers, layout.usual, named=True
-    )
+    plan = replace(plan, usual=layout.usual, named=True)
+    return plan if answers else _with_answers(questions, plan, match, filters)
 
 
-def _bare(
-    table: Table, frame: Frame, options: Options, answer: int | None, taken: Sequence[int | None]
-) -> Plan:
+def _match(header: list[str], answers: tuple[int, ...]) -> layouts.Match | None:
+    """The user's columns are the answer, whatever their names; the header may still give the items."""
+    match = layouts.recognise(header)
+    if answers and header and (match is None or not match.answers or {*answers} & {*match.items}):
+        hidden = {*answers, *names.answer_columns(header)} - {*(match.items if match else ())} | {*answers}
+        return layouts.recognise([*("" if c in hidden else name for c, name in enumerate(header)), "answer"])
+    return match
+
+
+def _with_answers(questions: Questions, plan: Plan, match: layouts.Match, filters: Sequence[Filter]) -> Plan:
+    """The layout's answer column, or else its columns of votes, if their values are votes."""
+    table, plan = questions.table, replace(plan, answers=match.answers)
+    if match.joint is None or {*plan.items} != {*match.items}:
+        return plan
+    sample = Sample(table, questions.frame, filters, plan.items[:3])
+    joint = _by_values(table.name, sample, plan, match.joint)
+    if match.answers and joint is not None and not names.says(names.PERSONAL, plan.label(match.answers[0])):
+        option = "answer" if joint.form == PICKS else "votes"
+        raise InputError(
+            f"{table.name}: the answer could be in {plan.labels(match.answers)} or in "
+            f"{plan.labels(joint.columns)}. Pass {flag('answer', plan.label(match.answers[0]))} or "
+            f"{flag(option, [*map(plan.label, joint.columns)])}{' --ranked' * (joint.form == RANKS)}."
+        )
+    if match.answers:
+        table.notes += [f"columns {plan.labels(match.joint.columns)} not used"] * (joint is not None)
+        return plan
+    joint = joint or match.joint  # whose values are then refused by name
+    first = len(plan.items) - len(joint.columns)
+    columns = joint.columns
+    if joint.form != PICKS and plan.items[:first] == match.items[:first]:
+        columns = tuple(columns[match.items.index(item) - first] for item in plan.items[first:])
+    kind = plan.kind or (ODD_ONE_OUT if joint.of_pairs else None)
+    return replace(plan, answers=columns, joint=joint.form, kind=kind)
+
+
+def _by_values(name: str, sample: Sample, plan: Plan, joint: Joint) -> Joint | None:
+    tallies = {as_tally(cell) for column in joint.columns for cell in sample.counts(column)}
+    if joint.form != PICKS:
+        return joint if tallies and min(tallies) >= 0 else None
+    if len(joint.columns) < len(plan.items) - 1 or sample.equal(joint.columns[0], plan.items) > 0.9:
+        return joint
+    if tallies <= {0, 1}:
+        return Joint(VOTES, joint.columns)
+    if min(tallies) >= 0:
+        given = [*map(plan.label, joint.columns)]
+        raise InputError(
+            f"{name}: the columns {plan.labels(joint.columns)} may hold each option's rank, or the option at "
+            f"each rank. Pass {flag('votes', given)} --ranked for the first, or {flag('answer', given)} for "
+            "the second."
+        )
+    return joint
+
+
+def _bare(questions: Questions, taken: Sequence[int | None], answered: bool) -> Plan:
     """With no layout to go by, a table must have just three columns that can hold items."""
-    header = frame.header
+    table, frame, options, header = (
+        questions.table,
+        questions.frame,
+        questions.options,
+        questions.frame.header,
+    )
     body = [row for position, row in table.head.items() if position >= frame.start]
     filled = {column for row in body for column, cell in enumerate(row) if cell}
     if header is None:
@@ -168,59 +236,70 @@ def _bare(
         items = [
             column
             for column, name in enumerate(header)
-            if not layouts.is_extra(name) or (not name and column > first and column in filled)
+            if not names.is_extra(name) or (not name and column > first and column in filled)
         ]
     items = [column for column in items if column not in taken]
     if len(items) != 3:
-        what = "no header" if header is None else f"a header of no known layout ({_listing(header)})"
+        what = "no header" if header is None else f"a header of no known layout ({listing(header)})"
         if len(items) < 3:
             raise InputError(
                 f"{table.name} has {what}, and {len(items)} columns of items; an answer needs 3."
             )
-        raise InputError(
-            f"{table.name} has {frame.width} columns and {what}, so their meaning is open. {_HOW}"
+        how = _JSPSYCH * (names.find(header or (), ["trialtype"]) is not None) + _HOW
+        raise UnclearError(
+            f"{table.name} has {frame.width} columns and {what}, so their meaning is open.", how
         )
     if (
         header is not None
-        and answer is None
+        and not answered
         and not layouts.may_be_bare([header[c] for c in items], options.kind)
     ):
-        raise InputError(
-            f"{table.name}: the columns {_listing(header)} do not say which item was chosen. Give them with "
-            "--columns and --kind, in the order (a, b, odd), (anchor, near, far) or (central, b, c)."
+        raise UnclearError(
+            f"{table.name}: the columns {listing(header)} do not say which item was chosen.",
+            "Give them with --columns and --kind, in the order (a, b, odd), (anchor, near, far) or "
+            "(central, b, c).",
         )
     if header is not None and not (options.header or table.header):
-        names = [header[column] for column in items]
-        if not all(
-            name.isdigit() or layouts.is_neutral(name) or layouts.is_meaningful(name) for name in names
-        ):
+        shown = [header[column] for column in items]
+        if not all(name.isdigit() or names.is_neutral(name) or names.is_meaningful(name) for name in shown):
             warnings.warn(
-                f"{table.place(frame.start - 1)}: {_listing(names)} is taken for a header, and the columns "
+                f"{table.place(frame.start - 1)}: {listing(shown)} is taken for a header, and the columns "
                 "are read in order. Pass --header to confirm that, or --no-header if it is an answer.",
                 TriccWarning,
                 stacklevel=2,
             )
     layout = "no header" if header is None else "unknown header"
-    return Plan(frame, layout, options.kind, tuple(items), () if answer is None else (answer,))
+    return Plan(frame, layout, options.kind, tuple(items))
 
 
-def _with_extras(table: Table, plan: Plan, options: Options) -> Plan:
-    """Find the worker, the weight and the review status by name."""
-    if plan.frame.header is None:
-        return plan
+def _with_others(questions: Questions, plan: Plan, answer_given: bool) -> Plan:
+    """Find the worker and the weight by name, and look at the columns that are left."""
+    table, options = questions.table, questions.options
     used = {*plan.items, *plan.answers, plan.worker, plan.weight}
-    free = ["" if column in used else name for column, name in enumerate(plan.frame.header)]
-    worker = layouts.find(free, layouts.WORKER) if plan.worker is None else plan.worker
-    weight = layouts.find(free, layouts.WEIGHT) if plan.weight is None else plan.weight
+    free = ["" if column in used else name for column, name in enumerate(plan.frame.header or ())]
+    worker = names.find(free, names.WORKER) if plan.worker is None else plan.worker
+    weight = names.find(free, names.WEIGHT) if plan.weight is None else plan.weight
     # Among other columns, a weight may be the participant's, and a count a trial number.
-    if plan.weight is None and weight is not None and not all(map(layouts.is_extra, free)):
+    if plan.weight is None and weight is not None and not all(map(names.is_extra, free)):
         table.notes.append(f"column {plan.label(weight)} not used (see --weight)")
         weight = None
-    if not plan.answers and options.columns is None and (unused := layouts.answer_columns(free)):
-        warnings.warn(
-            f"{table.name}: the answers are read from the columns {plan.labels(plan.items)} alone. "
-            f"If the choice is in {quoted(plan.label(unused[0]))}, give --columns and --answer.",
-            TriccWarning,
-            stacklevel=2,
+    plan = replace(plan, worker=worker, weight=weight)
+    others = [column for column, name in enumerate(free) if column != worker and not names.is_extra(name)]
+    if not others:
+        return plan
+    sample = Sample(table, plan.frame, plan.filters, plan.items[:3])
+    doubts: list[str] = []
+    if options.columns is None:
+        other_columns.check_items(table.name, sample, plan, others)
+        if not plan.answers:
+            doubts += other_columns.check_labels(table.name, sample, plan, others)
+    elif not plan.answers and not plan.named and (unused := names.answer_columns(free)):
+        doubts.append(other_columns.unused(plan, unused[0]))
+    if plan.answers and not answer_given:
+        plan = other_columns.with_rival_answers(sample, plan, others)
+    if practice := without_practice(sample, [c for c in others if c not in plan.columns]):
+        doubts.append(
+            f"the column {quoted(practice.column)} marks some rows as practice, and they are read too. "
+            f"To leave them out, pass {flag('where', practice)}."
         )
-    return replace(plan, worker=worker, weight=weight, status=layouts.find(free, layouts.STATUS))
+    return replace(plan, doubts=tuple(doubts))

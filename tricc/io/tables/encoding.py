@@ -15,9 +15,9 @@ _MARKS = (
 _CODE_PAGES = ("cp1252", "mac_roman", "cp850")  # what Excel saves in the West: on Windows, on a Mac, for DOS
 _FOREIGN = {
     b"\xd0\xcf\x11\xe0": "an old Excel (.xls) file, or one with a password",
-    b"MATLAB ": "a MATLAB file",
     b"\x89HDF": "an HDF5 file",
-    b"PAR1\x15": "a Parquet file",
+    b"ARROW1\0": "an Arrow (Feather) file",
+    b"\x80\x02\x8a\x0a": "a PyTorch file of the old format, which is a pickle and is never loaded",
     b"%PDF-": "a PDF file",
     b"\x80\x04\x95": "a pickle, which is never loaded",
     b"\x80\x05\x95": "a pickle, which is never loaded",

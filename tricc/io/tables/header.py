@@ -1,12 +1,14 @@
 """Find where a table begins, and whether its first row is a header."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from tricc.errors import InputError
 from tricc.io.columns import layouts
-from tricc.io.tables.table import Table, as_number, is_missing
+from tricc.io.columns.names import is_meaningful, is_neutral, is_usual_column, key, spellings
+from tricc.io.options import Column, is_number
+from tricc.io.tables.table import Table, as_number, clean, is_missing, listing, quoted
 
 _TITLE_ROWS = 50
 
@@ -19,6 +21,10 @@ class Frame:
     width: int
     header: list[str] | None
     titles: int  # the number of rows passed over above the table
+
+    def label(self, column: int) -> str:
+        """A column's name, or else its number."""
+        return (self.header and self.header[column]) or str(column + 1)
 
 
 def find_frame(table: Table, has_header: bool | None, wanted: Sequence[str]) -> Frame:
@@ -47,17 +53,50 @@ def find_frame(table: Table, has_header: bool | None, wanted: Sequence[str]) -> 
     return Frame(positions[top] + 1, width, header + [""] * (width - len(header)), top)
 
 
+def locate(table: Table, frame: Frame, column: Column) -> int:
+    """The position of a column that the user gave."""
+    if is_number(column):
+        if not 1 <= int(column) <= frame.width:
+            raise InputError(f"{table.name} has columns 1 to {frame.width}, and no column {column}.")
+        return int(column) - 1
+    name = clean(str(column))
+    if frame.header is None:
+        raise InputError(
+            f"{table.name} has no header with the column {quoted(name)}. "
+            "Give columns by number, from 1, or pass --header if the first row is one."
+        )
+    tests: list[Callable[[str], bool]] = [
+        lambda cell: cell == name,
+        lambda cell: cell.casefold() == name.casefold(),
+        lambda cell: key(cell) == key(name) != "",
+        lambda cell: key(name) in spellings(cell)[1:],  # the end of a dotted path
+    ]
+    for fits in tests:
+        found = [index for index, cell in enumerate(frame.header) if cell and fits(cell)]
+        if len(found) > 1:
+            raise InputError(
+                f"{table.name} has {len(found)} columns named {quoted(name)}. Give one by number."
+            )
+        if found:
+            return found[0]
+    raise InputError(f"{table.name} has no column {quoted(name)}; it has {listing(frame.header)}.")
+
+
 def _known_header(table: Table, wanted: Sequence[str], has_header: bool | None) -> int | None:
     """The first row that has the wanted names or a known layout, unless its cells are items of other rows."""
     positions, rows = list(table.head), list(table.head.values())
     for index, row in enumerate(rows[:_TITLE_ROWS]):
-        named = bool(wanted) and {*map(layouts.key, wanted)} <= {*map(layouts.key, row)} and len(row) >= 3
+        named = (
+            bool(wanted)
+            and {*map(key, wanted)} <= {s for cell in row for s in (key(cell), *spellings(cell))}
+            and len(row) >= 3
+        )
         match = layouts.recognise(row)
         if not named and match is None:
             continue
         others = {cell for other in rows if other != row for cell in other}
         if match is not None and not named and not has_header:
-            recurring = [cell for cell in row if cell in others and not layouts.is_neutral(cell)]
+            recurring = [cell for cell in row if cell in others and not is_neutral(cell)]
             if others.issuperset(filter(None, row)) or (match.layout.is_loose and any(recurring)):
                 continue
         if not any(_is_data(above, len(row), rows[index + 1 :]) for above in rows[:index]):
@@ -102,24 +141,26 @@ def _is_header(rows: list[list[str]]) -> bool:
     rows = [[cell.casefold() for cell in row] for row in rows]
     body = [row for row in rows[1:] if row != rows[0]]
     if not body:
-        return bool(rows) and all(len(layouts.key(name)) > 2 and layouts.is_neutral(name) for name in rows[0])
+        return bool(rows) and all(len(key(name)) > 2 and is_neutral(name) for name in rows[0])
     if rows[0] == ["", "0", "1", "2"]:  # pandas, for a DataFrame without names
         return True
     names = [cell for cell in rows[0] if cell]
     counts = Counter(cell for row in body for cell in row if cell)
     if any(as_number(name) is not None or is_missing(name) for name in names) or counts.keys() >= {*names}:
         return False
+    if len(names) != 3 and any(is_usual_column(name) and name not in counts for name in names):
+        return sum(name in counts for name in names) < len(names) / 2
     if len(names) > 3:
         return sum(name in counts for name in names) < len(names) / 2 and _words_above(rows[0], body)
     if any(name in counts for name in names):
         return False
     if any(_numbers_below(column, body) for column, name in enumerate(rows[0]) if name):
         return True
-    if all(map(layouts.is_neutral, names)):  # unless the items are named in that way too
+    if all(map(is_neutral, names)):  # unless the items are named in that way too
         return _rarely_new(counts) or not any(
-            (len(cell) == 1 and cell.isalpha()) or layouts.is_neutral(cell) for cell in counts
+            (len(cell) == 1 and cell.isalpha()) or is_neutral(cell) for cell in counts
         )
-    return _rarely_new(counts) or sum(map(layouts.is_meaningful, names)) >= 2
+    return _rarely_new(counts) or sum(map(is_meaningful, names)) >= 2
 
 
 def _numbers_below(column: int, body: list[list[str]]) -> bool:
@@ -136,7 +177,7 @@ def _words_above(header: list[str], body: list[list[str]]) -> bool:
         counts = Counter(row[column] for row in body if column < len(row) and row[column])
         if counts and name not in counts:
             unlike += _rarely_new(counts) or all(as_number(cell) is not None for cell in counts)
-    return unlike >= 3 or sum(map(layouts.is_neutral, header)) >= 3
+    return unlike >= 3 or sum(map(is_neutral, header)) >= 3
 
 
 def _rarely_new(counts: Counter[str]) -> bool:

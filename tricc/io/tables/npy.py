@@ -9,9 +9,9 @@ import numpy as np
 
 from tricc.errors import InputError
 from tricc.io import limits
-from tricc.io.tables import records
 from tricc.io.tables.table import Cells, Table
 from tricc.io.tables.unpacking import Source
+from tricc.io.tables.values import from_frame
 
 
 class ArrayTable(Table):
@@ -35,20 +35,22 @@ class ArrayTable(Table):
         return Cells(texts, codes.reshape(values.shape), np.ones(values.shape[1], dtype=bool))
 
 
-def from_npy(source: Source) -> Table:
-    values = _load(source)
+def from_array(name: str, values: np.ndarray) -> Table:
     if values.dtype.names and values.ndim == 1:
-        table = records.from_frame(values)
-        table.name = source.name
+        table = from_frame(values)
+        table.name = name
         return table
     if values.ndim and not len(values):
-        return Table(source.name)
+        return Table(name)
     if values.ndim != 2 or values.shape[1] > limits.COLUMNS or values.shape[0] == 3 < values.shape[1] - 20:
-        raise InputError(
-            f"{source.name} must hold a table with one answer a row; its shape is {values.shape}."
-        )
+        raise InputError(f"{name} must hold a table with one answer a row; its shape is {values.shape}.")
     if values.dtype.kind not in "iufSU":
-        raise InputError(f"{source.name} must hold whole numbers or names; it holds {values.dtype}.")
+        raise InputError(f"{name} must hold whole numbers or names; it holds {values.dtype}.")
+    return ArrayTable(name, checked_text(name, values))
+
+
+def checked_text(name: str, values: np.ndarray) -> np.ndarray:
+    """Decode an array of text, and refuse one that is not Unicode."""
     try:
         if values.dtype.kind == "S":
             values = np.char.decode(values, "utf-8", "backslashreplace")
@@ -57,11 +59,11 @@ def from_npy(source: Source) -> Table:
             if values.size and values.view(np.uint32).max() > 0x10FFFF:
                 raise ValueError("not Unicode")
     except ValueError as error:
-        raise InputError(f"{source.name} is damaged ({error}).") from None
-    return ArrayTable(source.name, values)
+        raise InputError(f"{name} is damaged ({error}).") from None
+    return values
 
 
-def _load(source: Source) -> np.ndarray:
+def load_npy(source: Source) -> np.ndarray:
     """Read the header by hand, so that a false one cannot make NumPy allocate what it claims."""
     formats = np.lib.format
     try:

@@ -4,12 +4,12 @@ import re
 import unicodedata
 from array import array
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from decimal import Decimal
 from functools import cached_property
-from itertools import count, islice
+from itertools import count, islice, zip_longest
 from operator import itemgetter
 
 import numpy as np
@@ -60,6 +60,12 @@ def quoted(text: object) -> str:
     return repr(text if len(text) <= 60 else text[:57] + "...")
 
 
+def listing(names: Iterable[str]) -> str:
+    """Names as they stand in a message."""
+    first = list(islice(names, 31))
+    return ", ".join(map(quoted, first[:30])) + ", ..." * (len(first) > 30)
+
+
 @dataclass(frozen=True)
 class Cells:
     """Some columns: ``codes`` (w, m) are positions in ``texts``, and ``filled`` is False for empty rows."""
@@ -81,6 +87,22 @@ class Table:
     def rows(self) -> Iterator[Sequence[str]]:
         return iter(self._rows)
 
+    def rows_for(self, columns: Sequence[int]) -> Iterator[Sequence[str]]:
+        """The rows, for one who reads only ``columns``: nested lists that have none of them add no rows."""
+        return self.rows()
+
+    def body(
+        self, start: int, width: int, columns: Sequence[int] = ()
+    ) -> Iterator[tuple[int, Sequence[str]]]:
+        """The rows from ``start`` on that are not empty, with their positions, each of full ``width``."""
+        rows = islice(enumerate(self.rows_for(columns)), start, None)
+        return ((position, self._fit(row, width, position)) for position, row in rows if any(row))
+
+    def count(self, start: int) -> int:
+        """The number of rows from ``start`` on that are not empty."""
+        with self.parsing():
+            return sum(map(any, islice(self.rows(), start, None)))
+
     def parsing(self) -> AbstractContextManager[None]:
         """The context in which to go through ``rows``."""
         return nullcontext()
@@ -94,6 +116,12 @@ class Table:
         """The first rows that are not empty, by position."""
         with self.parsing():
             return dict(islice(filter(lambda entry: any(entry[1]), enumerate(self.rows())), _HEAD_ROWS))
+
+    def sample(self, start: int, width: int) -> list[Sequence[str]]:
+        """The columns of ``head``, from row ``start`` on."""
+        rows = [row for position, row in self.head.items() if position >= start]
+        columns: list[Sequence[str]] = list(islice(zip_longest(*rows, fillvalue=""), width))
+        return columns + [[""] * len(rows)] * (width - len(columns))
 
     @cached_property
     def head(self) -> dict[int, list[str]]:
@@ -113,7 +141,7 @@ class Table:
         """Take ``columns`` from row ``start`` on. A row may be shorter than ``width``, but not longer."""
         known: dict[str, int] = defaultdict(count().__next__)
         codes, filled = [array("i") for _ in columns], bytearray()
-        rows = islice(self.rows(), start, None)
+        rows = islice(self.rows_for(columns), start, None)
         while batch := list(islice(rows, _BATCH)):
             if set(map(len, batch)) != {width}:
                 batch = [self._fit(row, width, start + len(filled) + i) for i, row in enumerate(batch)]
@@ -132,3 +160,12 @@ class Table:
                 "A name with the separator in it needs double quotes."
             )
         return row if len(row) >= width else [*row, *[""] * (width - len(row))]
+
+
+class NamedTable(Table):
+    """A table whose header is no row of the input."""
+
+    header = True
+
+    def place(self, row: int) -> str:
+        return f"{self.name}, row {row - 1} (counting from 0)" if row else self.name

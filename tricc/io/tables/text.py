@@ -77,8 +77,7 @@ class TextTable(Table):
         found = unquoted_text.split(
             self.name, self._content, offset, self._separator.encode(), width, columns
         )
-        with self.parsing():
-            return found or super().cells(start, columns, width)
+        return found or super().cells(start, columns, width)
 
     @contextmanager
     def parsing(self) -> Iterator[None]:

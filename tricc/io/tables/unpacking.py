@@ -20,6 +20,8 @@ from tricc.errors import InputError, TriccWarning
 from tricc.io import limits
 
 NPY, ZIP = b"\x93NUMPY", (b"PK\x03\x04", b"PK\x05\x06")
+PARQUET, MATLAB = b"PAR1\x15", (b"MATLAB 5.0 MAT-file", b"MATLAB 7.3 MAT-file")
+WORKBOOK, TENSORS, ARRAYS = "xlsx", "pt", "npz"  # formats that are zip files
 
 _CHUNK = 1 << 20
 _PACKERS: dict[bytes, Callable[..., Any]] = {
@@ -27,8 +29,12 @@ _PACKERS: dict[bytes, Callable[..., Any]] = {
     **{b"BZh%d1AY&SY" % level: bz2.open for level in range(1, 10)},
     b"\xfd7zXZ\x00": lzma.open,
 }
+_BINARY = (NPY, PARQUET, *MATLAB, *ZIP, *_PACKERS)
 _DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
-_TABLES = ("", ".csv", ".tsv", ".tab", ".txt", ".dat", ".json", ".jsonl", ".npy", ".xlsx")
+_TABLES = (
+    *("", ".csv", ".tsv", ".tab", ".txt", ".dat", ".json", ".jsonl", ".npy", ".xlsx"),
+    *(".ndjson", ".parquet", ".mat", ".npz", ".pt"),
+)
 _ARCHIVES = (".gz", ".bz2", ".xz", ".zip")
 _SYSTEM_ENTRY = re.compile(r"(^|/)(__MACOSX/|\.[^./]|~\$|Thumbs\.db$|desktop\.ini$|Icon\r$)|/$")
 
@@ -40,7 +46,8 @@ class Source:
     name: str
     content: bytes = b""
     mapped: str | None = None
-    workbook: bool = False
+    format: str | None = None
+    members: tuple["Source", ...] = ()  # the arrays of a .npz file
 
 
 class Unpacker:
@@ -100,11 +107,19 @@ class Unpacker:
         entries = sorted(archive.infolist(), key=lambda entry: entry.filename)
         if len(entries) > limits.ARCHIVE_FILES:
             raise InputError(f"{name} holds more than {limits.ARCHIVE_FILES:,} files, which is the limit.")
-        if "[Content_Types].xml" in archive.namelist():
+        workbook = "[Content_Types].xml" in archive.namelist()
+        if workbook or any(entry.filename.endswith("/data.pkl") for entry in entries):
             self._check_size(name, sum(entry.file_size for entry in entries))
-            yield Source(name, content, workbook=True)
+            yield Source(name, content, format=WORKBOOK if workbook else TENSORS)
             return
-        entries = _tables_among(name, entries)
+        if entries and all(re.fullmatch(r"[^/]+\.npy", entry.filename) for entry in entries):
+            yield Source(name, format=ARRAYS, members=tuple(self._members(name, archive, entries, depth)))
+        else:
+            yield from self._members(name, archive, _tables_among(name, entries), depth)
+
+    def _members(
+        self, name: str, archive: zipfile.ZipFile, entries: list[zipfile.ZipInfo], depth: int
+    ) -> Iterator[Source]:
         self._check_size(name, sum(entry.file_size for entry in entries))
         for entry in entries:
             if entry.flag_bits & 1:
@@ -122,7 +137,7 @@ class Unpacker:
         try:
             while chunk := stream.read(_CHUNK):
                 chunk = chunk.encode("utf-8", "replace") if isinstance(chunk, str) else chunk
-                is_text = is_text and (held.tell() > 0 or not chunk.startswith((NPY, *ZIP, *_PACKERS)))
+                is_text = is_text and (held.tell() > 0 or not chunk.startswith(_BINARY))
                 self._check_size(name, len(chunk))
                 self._left -= held.write(chunk)
                 end = max(chunk.rfind(b"\n"), chunk.rfind(b"\r"))

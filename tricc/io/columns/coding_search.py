@@ -1,0 +1,196 @@
+"""Search for the anchor, the kind and the meaning of each key under which the answers agree best."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import permutations
+
+import numpy as np
+
+from tricc.io.columns import names
+from tricc.io.columns.answer_cells import is_tie
+from tricc.io.columns.coherence import LIKELY, SURE, agreement, in_order, transitivity
+from tricc.io.columns.sample import Sample
+from tricc.io.questions.cell_text import listed
+from tricc.io.tables.table import as_whole, is_missing
+from tricc.support.names import ANCHOR, MOST_CENTRAL, ODD_ONE_OUT
+
+_CLEAR = 2  # standard errors, by which a coding must beat the natural one
+#: The natural order of answers, from the first option to the last: words, then keys from left to right.
+_NATURAL = ("true", "yes", "false", "no", "left", "up", "down", "right", *"qazwsxedcrfvtgbyhnujmikolp")
+
+
+@dataclass(frozen=True)
+class Guess:
+    """``fit`` is the agreement of the answers so read, and ``sign`` their transitivity."""
+
+    items: tuple[int, ...]
+    kind: str
+    answer: int | None = None
+    keys: tuple[str, ...] = ()
+    ties: tuple[str, ...] = ()
+    votes: tuple[int, ...] = ()
+    fit: float = 0.0
+    sign: float = 0.0
+
+    @property
+    def is_confirmed(self) -> bool:
+        return self.fit >= SURE and (self.kind != ANCHOR or not self.keys or abs(self.sign) >= LIKELY)
+
+
+class Search:
+    """Tries each anchor, kind and coding on one set of item columns. With ``fixed``, their order stays."""
+
+    def __init__(self, sample: Sample, items: tuple[int, ...], kind: str | None, fixed: bool) -> None:
+        self.sample, self.items = sample, items
+        self.shown = np.unique([sample.items(c) for c in items], return_inverse=True)[1].reshape(
+            len(items), -1
+        )
+        named = [
+            p
+            for p, c in enumerate(items)
+            if names.says(f"{names.ANCHOR}|stimulus|stim", sample.frame.label(c))
+        ]
+        self.kind = kind or (ANCHOR if len(named) == 1 or len(items) > 3 else None)
+        self.anchors = [0] if fixed else named if len(named) == 1 else list(range(len(items)))
+
+    def ordered(self) -> Iterator[Guess]:
+        """No answer column: the order of the items is the answer."""
+        if len(self.items) == 3:
+            yield self._coded(None, np.zeros(self.sample.size, dtype=np.int64), [""], alone=True)
+
+    def answer(self, column: int) -> Iterator[Guess]:
+        sample, n = self.sample, len(self.items)
+        cells = [_unwrapped(cell) for cell in sample.cells[column]]
+        counts = Counter(cell for cell in cells if not is_missing(cell) and not is_tie(cell))
+        keys = sorted((key for key, count in counts.items() if count > 0.03 * counts.total()), key=_natural)
+        if set("".join(keys)) <= set("abcdefgh") and "a" in keys:
+            keys.sort()
+        if n >= 3 and counts and sample.equal(column, self.items) > 0.7:
+            yield self._chosen_items(column)
+        elif n > 3 and len(counts) > 1:
+            yield from self._many(column, cells, keys)
+        elif 2 <= len(keys) <= 4 and sum(counts[key] for key in keys) > 0.9 * counts.total():
+            codes = np.array([keys.index(cell) if cell in keys else -1 for cell in cells])
+            yield (
+                self._coded(column, codes, keys)
+                if n == 3
+                else Guess(self.items, self.kind or ODD_ONE_OUT, column, tuple(keys))
+            )
+
+    def votes(self, others: list[int]) -> Iterator[Guess]:
+        """Two or three neighbouring columns of small numbers."""
+        counts = [
+            c
+            for c in others
+            if len(self.sample.counts(c)) > 1 and all(_is_count(x) for x in self.sample.counts(c))
+        ]
+        for first in counts if len(self.items) == 3 else ():
+            for size in 2, 3:
+                columns = tuple(range(first, first + size))
+                if {*columns} <= {*counts} and first - 1 not in counts and first + size not in counts:
+                    tallies = np.array(
+                        [[int(x) if _is_count(x) else 0 for x in self.sample.cells[c]] for c in columns]
+                    )
+                    guess = self._coded(None, tallies.argmax(0), [*map(str, columns)])
+                    if not guess.ties:
+                        yield replace(guess, keys=(), votes=tuple(map(int, guess.keys)))
+
+    def _order(self, anchor: int) -> list[int]:
+        return sorted(range(len(self.items)), key=lambda place: place != anchor)
+
+    def _chosen_items(self, column: int) -> Guess:
+        shares = [self.sample.equal(column, [item]) for item in self.items]
+        never = int(np.argmin(shares))
+        rows = zip(self.sample.items(column), *map(self.sample.items, self.items), strict=True)
+        places = np.array([shown.index(item) if item in shown else -1 for item, *shown in rows])
+        if len(self.items) > 3:
+            return Guess(tuple(self.items[p] for p in self._order(never)), ANCHOR, column, fit=SURE)
+        if shares[never] < 0.05 and self.kind in (None, ANCHOR):
+            picks = np.where(places == never, -1, places - (places > never))
+            return self._fitted(Guess(self.items, ANCHOR, column), self._order(never), picks)
+        kind = ODD_ONE_OUT if self.kind in (None, ANCHOR) else self.kind
+        guess = self._fitted(Guess(self.items, kind, column), [0, 1, 2], places)
+        return replace(guess, kind=MOST_CENTRAL) if guess.sign <= -LIKELY and self.kind is None else guess
+
+    def _many(self, column: int, cells: list[str], keys: list[str]) -> Iterator[Guess]:
+        """An anchor with more than two options. Each column is tried as the anchor, by the first pick."""
+        n_options = len(self.items) - 1
+        lists = sum(bool(listed(cell)) or bool(re.search("[;|,]", cell)) for cell in cells) > len(cells) / 2
+        if lists or len(keys) != n_options:
+            if lists:
+                yield Guess(tuple(self.items[p] for p in self._order(self.anchors[0])), ANCHOR, column)
+            return
+        rows = np.array([row for row, cell in enumerate(cells) if cell in keys])
+        picks = np.array([keys.index(cells[row]) for row in rows])
+        found = []
+        for order in map(self._order, self.anchors):
+            shown = self.shown[order]
+            pairs = [
+                [shown[0, rows], shown[1 + picks, rows], shown[1 + (picks + step) % n_options, rows]]
+                for step in range(1, n_options)
+            ]
+            fit = agreement(np.concatenate(pairs, axis=1), ANCHOR)
+            found.append(Guess(tuple(self.items[p] for p in order), ANCHOR, column, tuple(keys), fit=fit))
+        yield max(found, key=lambda guess: guess.fit)
+
+    def _coded(self, column: int | None, codes: np.ndarray, keys: list[str], alone: bool = False) -> Guess:
+        """``codes`` are positions in ``keys``. The natural reading wins unless it is clearly beaten."""
+        found = [self._fitted(*trial) for trial in self._trials(column, codes, keys, alone)]
+        if not found:
+            return Guess(self.items, self.kind or ODD_ONE_OUT, column, ties=tuple(keys))
+        best = max(guess.fit for guess in found)
+        guess = next(each for each in found if each.fit >= best - _CLEAR or best < SURE)
+        if guess.sign > (-1 if guess.kind == ANCHOR else -LIKELY):
+            return guess
+        if guess.kind != ANCHOR:
+            return guess if self.kind or alone else replace(guess, kind=MOST_CENTRAL)
+        first, near, far = guess.items
+        return replace(guess, items=(first, far, near)) if alone else replace(guess, keys=guess.keys[::-1])
+
+    def _trials(
+        self, column: int | None, codes: np.ndarray, keys: list[str], alone: bool
+    ) -> Iterator[tuple[Guess, list[int], np.ndarray]]:
+        for kind in [self.kind] if self.kind else [ODD_ONE_OUT, ANCHOR]:
+            orders = [*map(self._order, self.anchors)] if kind == ANCHOR else [[0, 1, 2]]
+            if alone:  # any order may be the right one, and the last of a bare row is its odd item
+                picks = codes + 2 * (kind == ODD_ONE_OUT)
+                orders = orders if kind == ANCHOR else [[0, 1, 2], [1, 2, 0], [2, 0, 1]]
+                yield from ((Guess(self.items, kind), order, picks) for order in orders)
+                continue
+            for order in orders:
+                for chosen in permutations(range(len(keys)), 3 - (kind == ANCHOR)):
+                    table = np.full(len(keys) + 1, -1)
+                    table[list(chosen)] = range(len(chosen))
+                    ties = tuple(key for place, key in enumerate(keys) if place not in chosen)
+                    yield (
+                        Guess(self.items, kind, column, tuple(keys[p] for p in chosen), ties),
+                        order,
+                        table[codes],
+                    )
+
+    def _fitted(self, guess: Guess, order: list[int], picks: np.ndarray) -> Guess:
+        """The guess with its items in ``order`` and how well it fits."""
+        rows = in_order(self.shown[order], picks, guess.kind)[:, picks >= 0]
+        items = tuple(self.items[place] for place in order)
+        return replace(
+            guess, items=items, fit=agreement(rows, guess.kind), sign=transitivity(rows, guess.kind)
+        )
+
+
+def _unwrapped(cell: str) -> str:
+    entries = listed(cell)
+    return entries[0] if entries and len(entries) == 1 else cell
+
+
+def _is_count(cell: str) -> bool:
+    return cell.isdecimal() and len(cell) < 4
+
+
+def _natural(key: str) -> tuple[float, str]:
+    """Numbers rise, but +1 is the first option and -1 the second."""
+    if (number := as_whole(key)) is not None:
+        return abs(number) + (number < 0) / 2, key
+    word = key.lower().replace("arrow", "")
+    return _NATURAL.index(word) if word in _NATURAL else len(_NATURAL), key

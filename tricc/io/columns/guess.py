@@ -1,0 +1,133 @@
+"""Guess from a table's values what its names leave open. A guess is only ever suggested, never applied."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from tricc.io.columns import layouts, names
+from tricc.io.columns.coding_search import Guess, Search
+from tricc.io.columns.coherence import SURE
+from tricc.io.columns.filters import find_filters, without_practice
+from tricc.io.columns.sample import Sample
+from tricc.io.options import Column, Options
+from tricc.io.questions.reshape import Questions
+from tricc.io.tables.header import locate
+from tricc.io.tables.table import as_number, as_whole
+from tricc.support.names import ODD_ONE_OUT
+
+_COLUMNS = 40  # the most that are compared with one another
+
+
+def guesses(questions: Questions) -> Iterator[tuple[Options, bool]]:
+    """Complete options, the likeliest first; and whether the answers bear them out."""
+    table, frame, given = questions.table, questions.frame, questions.options
+    everything = Sample(table, frame, list(find_filters(questions)))
+    if practice := without_practice(everything, list(range(frame.width)) if frame.header else []):
+        given = replace(given, where=(*given.where, practice))
+    filters = list(find_filters(replace(questions, options=given)))
+    for items in dict.fromkeys(_item_columns(questions, Sample(table, frame, filters))):
+        sample = Sample(table, frame, filters, items[:3])
+        for guess in _readings(questions, sample, items) if sample.size else ():
+            yield _as_options(guess, sample, given), guess.is_confirmed
+
+
+def _as_options(guess: Guess, sample: Sample, given: Options) -> Options:
+    def name(column: int) -> Column:
+        label = sample.frame.label(column)
+        plain = "," not in label and not label.isdigit() and (sample.frame.header or []).count(label) == 1
+        return label if plain else column + 1
+
+    cells = [cell for column in guess.items for cell in sample.counts(column)]
+    rest = {*range(sample.frame.width)} - {*guess.items, *guess.votes, guess.answer}
+    worker = given.worker
+    if sample.frame.header is None and worker is None and len(rest) == 1:
+        worker = name(*rest) if 1 < len(sample.counts(*rest)) < sample.size / 4 else None
+    return replace(
+        given,
+        columns=[*map(name, guess.items)],
+        kind=given.kind if guess.kind == ODD_ONE_OUT and not sample.frame.header else guess.kind,
+        answer=given.answer if guess.answer is None or given.answer is not None else name(guess.answer),
+        answer_format=",".join(guess.keys) or None,
+        ties=",".join(guess.ties) or given.ties,
+        votes=[*map(name, guess.votes)] or given.votes,
+        worker=worker,
+        fractional=all(as_number(c) is not None for c in cells) and any(as_whole(c) is None for c in cells),
+    )
+
+
+def _item_columns(questions: Questions, sample: Sample) -> Iterator[tuple[int, ...]]:
+    """The user's; else columns that draw on the same items, those of a layout, or those named alike."""
+    table, frame, options = questions.table, questions.frame, questions.options
+    if options.columns is not None:
+        yield tuple(locate(table, frame, column) for column in options.columns)
+        return
+    header = frame.header or [""] * frame.width
+    match = layouts.recognise(header) or layouts.recognise([*header, "answer"])
+    groups = _sharing_items(sample, header)
+    if match is not None:
+        yield from (group for group in groups if {*group} > {*match.items})
+        yield match.items
+    yield from groups
+    stems = defaultdict(list)
+    for column, name in enumerate(header):
+        stems[re.sub("[0-9]+|[a-d]$|left|right|middle", "#", names.key(name))].append(column)
+    yield from (tuple(group) for stem, group in stems.items() if "#" in stem and len(group) == 3)
+
+
+def _sharing_items(sample: Sample, header: Sequence[str]) -> list[tuple[int, ...]]:
+    columns = [
+        column
+        for column, name in enumerate(header)
+        if len(sample.counts(column)) > 4
+        and not (name and names.is_extra(name))
+        and not sample.is_counter(column)
+    ][:_COLUMNS]
+    near = {c: [o for o in columns if o != c and sample.overlap(c, [o]) >= 0.1] for c in columns}
+    columns = [c for c in columns if len(near[c]) >= 2 and sample.equal(c, near[c]) < 0.8]  # else a choice
+
+    def fit_together(a: int, b: int) -> bool:
+        sizes = sorted(len(sample.counts(column)) for column in (a, b))
+        chance = sample.overlap(a, [b]) / len(sample.counts(b))
+        apart = sample.equal(a, [b]) <= (0.4 * chance + 1 / sample.size if sample.is_numeric(a) else 0.15)
+        return a in near[b] and b in near[a] and apart and sizes[1] <= 2 * sizes[0]
+
+    groups = set()
+    for seed in columns:
+        group = [seed]
+        for column in columns:
+            if column != seed and all(fit_together(column, member) for member in group):
+                group.append(column)
+        groups.add(tuple(sorted(group)))
+    return sorted((group for group in groups if len(group) >= 3), key=lambda group: (-len(group), group))
+
+
+def _readings(questions: Questions, sample: Sample, items: tuple[int, ...]) -> list[Guess]:
+    """The best reading of each column that may be the answer: what a person did, before the design's key."""
+    frame, given = questions.frame, questions.options
+    search = Search(sample, items, given.kind, fixed=given.columns is not None and given.kind is not None)
+    if given.answer is not None:
+        return list(search.answer(locate(questions.table, frame, given.answer)))
+    others = [
+        c
+        for c in range(frame.width)
+        if c not in items and not (frame.header and names.is_extra(frame.header[c]))
+    ]
+    ordered = list(search.ordered())
+
+    def rank(guess: Guess) -> tuple[int, float]:
+        label = "" if guess.answer is None else frame.label(guess.answer)
+        if names.says(f"{names.PERSONAL}|prediction", label):
+            return 0, -guess.fit
+        if re.fullmatch(names.KEY, names.key(label)):
+            return 5, -guess.fit
+        if names.says(f"{names.ODD}|{names.CENTRAL}|answer|output", label):
+            return 2, -guess.fit
+        named = names.says(f"{names.ANSWER}|{names.LABEL}", label) or names.is_output(label)
+        doubted = guess.fit < SURE or (not named and any(other.fit > guess.fit for other in ordered))
+        return (3 if named else 6) if doubted else 1, -guess.fit
+
+    found = [guess for column in others for guess in search.answer(column)] + list(search.votes(others))
+    found.sort(key=rank)
+    sure = [guess for guess in ordered if guess.fit >= SURE]
+    return [g for g in found if rank(g)[0] < 3] + sure + [g for g in found if rank(g)[0] == 3]

@@ -1,0 +1,156 @@
+"""Look at the columns that a layout leaves out. One that could change the meaning is never dropped unsaid."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from tricc.errors import InputError
+from tricc.io.columns import names
+from tricc.io.columns.coherence import SURE, agreement, in_order
+from tricc.io.columns.plan import Plan
+from tricc.io.columns.sample import Sample
+from tricc.io.flags import flag
+from tricc.io.options import UnclearError
+from tricc.io.tables.table import quoted
+from tricc.support.names import ANCHOR, MOST_CENTRAL
+
+_ENOUGH = 30  # rows, for their values to say anything
+_LOOSE_ANCHORS = ("stimulus", "stim", "queryid", "sample", "sampleid", "cue")  # as often a prompt or a number
+
+
+def is_anchor(name: str, sample: Sample, plan: Plan) -> bool:
+    """Whether the first of the item columns, beside three options, is an anchor and not a key or a label."""
+    anchor, first, *others = plan.items
+    label = plan.label(anchor)
+    if not sample.counts(anchor) or sample.equal(anchor, plan.items[1:]) > 0.5:
+        return False
+    if sample.is_counter(anchor) and names.key(label) in _LOOSE_ANCHORS:
+        return False
+    if sample.overlap(anchor, others) >= sample.overlap(first, others) / 2 and not (
+        sample.size >= 10 and len(sample.counts(anchor)) == 1 and not sample.overlap(anchor, others)
+    ):
+        return True
+    if len(sample.counts(anchor)) <= 3 or names.key(label) in _LOOSE_ANCHORS:
+        return False
+    raise InputError(
+        f"{name}: the column {quoted(label)} is named like an anchor, but shares no item with the options. "
+        f"If it is one, pass {_flag(plan)}; if not, {_flag(replace(plan, items=plan.items[1:]))}."
+    )
+
+
+def check_items(name: str, sample: Sample, plan: Plan, others: list[int]) -> None:
+    """Refuse a further column that holds items, and never one that its row shows anyway."""
+    if len(plan.items) < 3 or sample.size < _ENOUGH:
+        return
+    shown, n_items = plan.items, len(sample.counts(plan.items[-1]))
+    usual = sample.overlap(shown[-1], shown[:-1])
+    for column in others if usual > 0.2 else ():
+        if (
+            not 3 < len(sample.counts(column)) > n_items / 2
+            or 2 * sample.counts(column).total() < sample.size
+        ):
+            continue
+        if sample.is_numeric(column) and (
+            len(shown) * sample.size < 8 * n_items or sample.is_counter(column)
+        ):
+            continue  # a number may miss the items of its row by chance
+        if sample.overlap(column, shown[:-1]) >= 0.8 * usual and (
+            sample.equal(column, shown) <= min(0.05, len(shown) / n_items / 5)
+        ):
+            raise UnclearError(
+                f"{name}: the column {quoted(plan.label(column))} holds items too, beside "
+                f"{plan.labels(shown)}, so it may be an anchor or a further option. To read without it, pass "
+                f"{_flag(plan)}.",
+                "Else name all the item columns with --columns, the anchor first.",
+            )
+
+
+def with_rival_answers(sample: Sample, plan: Plan, others: list[int]) -> Plan:
+    """A column such as "odd" may be the design's key. Add any column that follows it as a person would."""
+    if len(plan.items) < 3 or sample.size < _ENOUGH or plan.joint or plan.usual:
+        return plan
+    if any(names.says(names.PERSONAL, plan.label(column)) for column in plan.answers):
+        return plan
+    options = plan.items[plan.kind == ANCHOR :]
+    key = _places(sample, plan.answers[0], options)
+    rivals = [
+        column
+        for column in others
+        if not re.fullmatch(names.KEY, names.key(plan.label(column)))
+        and _follows(_places(sample, column, options), key, len(options))
+    ]
+    return replace(plan, answers=(*plan.answers, *rivals))
+
+
+def check_labels(name: str, sample: Sample, plan: Plan, others: list[int]) -> Iterator[str]:
+    """Rows that seem to be answers may be questions, answered in another column. Refuse, or yield doubts."""
+    outcome = any(names.says("winner|chosen|selected", plan.label(column)) for column in plan.items)
+    chosen = plan.items[{ANCHOR: 1, MOST_CENTRAL: 0}.get(plan.kind or "", 2)]
+    for column in others if len(plan.items) == 3 and not outcome else ():
+        label, cells = plan.label(column), sample.counts(column)
+        named = names.says(f"{names.ANSWER}|{names.LABEL}", label) or names.is_output(label)
+        named = named or names.key(label) == "target"
+        place = names.is_neutral(label) or names.says(f"left|right|{names.MIDDLE}", label)
+        among = (
+            not place and sample.overlap(column, plan.items) > 0.9 and sample.equal(column, plan.items) > 0.9
+        )
+        named = named or (among and len(cells) > 4 and sample.equal(column, plan.items[:1]) < 1)
+        if not cells or sample.equal(column, [chosen]) == 1:
+            continue  # it repeats the answer
+        accuracy = plan.kind != ANCHOR and len(cells) == 2
+        if (named and not accuracy and len(cells) > 1 and (among or len(cells) <= 4)) or _flips(
+            sample, plan, column
+        ):
+            raise UnclearError(
+                f"{name}: the column {quoted(label)} varies, and may say which of {plan.labels(plan.items)} "
+                f"was chosen. To read those in order and without it, pass {_flag(plan)}.",
+                "If it is the answer, give --columns, --answer and --answer-format.",
+            )
+        if named and (len(cells) > 1 or names.says(names.ANSWER, label)):
+            yield unused(plan, column)
+
+
+def unused(plan: Plan, column: int) -> str:
+    return (
+        f"the answers are read from the columns {plan.labels(plan.items)} alone. "
+        f"If the choice is in {quoted(plan.label(column))}, give --columns and --answer."
+    )
+
+
+def _flag(plan: Plan) -> str:
+    return flag("columns", [*map(plan.label, plan.items)])
+
+
+def _places(sample: Sample, column: int, options: tuple[int, ...]) -> list[object] | None:
+    """For each row, the option that a column names, or else its cell if it has few."""
+    cells = sample.counts(column)
+    if len(cells) <= len(options) + 1:
+        return list(sample.items(column))
+    if not sample.overlap(column, options) > 0.5 or sample.equal(column, options) < 0.8:
+        return None
+    rows = zip(sample.items(column), *map(sample.items, options), strict=True)
+    return [shown.index(item) if item in shown else "" for item, *shown in rows]
+
+
+def _follows(places: list[object] | None, key: list[object] | None, n_options: int) -> bool:
+    """Whether each option has a value of its own that goes with it mostly, but not always."""
+    if places is None or key is None:
+        return False
+    pairs = Counter(pair for pair in zip(places, key, strict=True) if "" not in pair)
+    top = pairs.most_common(n_options)
+    if len({a for (a, _), _ in top}) < n_options or len({b for (_, b), _ in top}) < n_options:
+        return False
+    hits, total = sum(count for _, count in top), pairs.total()
+    return total / n_options + SURE * np.sqrt(total) / 2 < hits < total
+
+
+def _flips(sample: Sample, plan: Plan, column: int) -> bool:
+    """Whether a column of two values parts the rows into those that say near and those that say far."""
+    if plan.kind != ANCHOR or len(cells := sample.counts(column)) != 2 or sample.size < _ENOUGH:
+        return False
+    shown = np.unique([sample.items(item) for item in plan.items], return_inverse=True)[1].reshape(3, -1)
+    flipped = in_order(shown, np.array(sample.cells[column]) == next(iter(cells)), ANCHOR)
+    return agreement(flipped, ANCHOR) > 2 * max(agreement(shown, ANCHOR), 0) + SURE

@@ -1,0 +1,74 @@
+"""A table's first rows by column, and what their values say of a column where its name does not."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from functools import cache, cached_property
+from itertools import compress, pairwise
+from operator import eq
+
+from tricc.io.columns.plan import Filter
+from tricc.io.questions.cell_text import bare, listed
+from tricc.io.tables.header import Frame
+from tricc.io.tables.table import Table, as_whole, is_missing
+
+
+class Sample:
+    """The rows that pass ``filters`` and have a cell in each of the columns ``filled``."""
+
+    def __init__(
+        self, table: Table, frame: Frame, filters: Sequence[Filter], filled: Sequence[int] = ()
+    ) -> None:
+        self.frame, self._table = frame, table
+        self._tests = [(each.column, each.keeps) for each in filters] + [(column, bool) for column in filled]
+        self._counts: dict[int, Counter[str]] = {}
+        self._items: dict[int, list[str]] = {}
+
+    @cached_property
+    def cells(self) -> list[Sequence[str]]:
+        columns = self._table.sample(self.frame.start, self.frame.width)
+        kept = list(map(all, zip(*(map(cache(test), columns[c]) for c, test in self._tests), strict=True)))
+        return columns if all(kept) else [list(compress(cells, kept)) for cells in columns]
+
+    @property
+    def size(self) -> int:
+        return len(self.cells[0])
+
+    def counts(self, column: int) -> Counter[str]:
+        """How often each cell occurs that is not missing."""
+        if column not in self._counts:
+            counts = Counter(self.cells[column])
+            self._counts[column] = Counter({cell: n for cell, n in counts.items() if not is_missing(cell)})
+        return self._counts[column]
+
+    def items(self, column: int) -> list[str]:
+        """The cells, spelled so that equal items are equal."""
+        if column not in self._items:
+            spelled = {cell: _spelled(cell) for cell in set(self.cells[column])}
+            self._items[column] = list(map(spelled.__getitem__, self.cells[column]))
+        return self._items[column]
+
+    def overlap(self, column: int, others: Iterable[int]) -> float:
+        """The share of a column's cells that occur somewhere in ``others``."""
+        pool = {item for other in others for item in set(self.items(other))}
+        own = [item for item in self.items(column) if item]
+        return sum(map(pool.__contains__, own)) / max(len(own), 1)
+
+    def equal(self, column: int, others: Iterable[int]) -> float:
+        """The share of a column's cells that stand in the same row in one of ``others``."""
+        own = self.items(column)
+        hits = zip(*(map(eq, own, self.items(other)) for other in others), strict=True)
+        return sum(compress(map(any, hits), own)) / max(sum(map(bool, own)), 1)
+
+    def is_numeric(self, column: int) -> bool:
+        return all(as_whole(cell) is not None for cell in self.counts(column))
+
+    def is_counter(self, column: int) -> bool:
+        """Whether a column numbers the trials."""
+        cells = [int(cell) for cell in self.cells[column][:200] if cell.isdecimal() and len(cell) < 10]
+        return len(cells) > 5 and sum(b - a == 1 for a, b in pairwise(cells)) > 0.7 * len(cells)
+
+
+def _spelled(cell: str) -> str:
+    entries = listed(cell)
+    cell = entries[0] if entries and len(entries) == 1 else cell
+    return bare(cell).removesuffix(".0")
