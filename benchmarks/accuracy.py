@@ -251,6 +251,16 @@ PARTS = {
 NEED_DATA = {"real", "held-out", "min-cost"}
 
 
+def print_table(name: str, table: Table | None) -> None:
+    print(f"\n## {name}\n")
+    if table is None:
+        print("Skipped: it needs --data.")
+    for position, row in enumerate(table or ()):
+        print("| " + " | ".join(map(str, row)) + " |", flush=True)
+        if not position:
+            print("|---" * len(row) + "|")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
@@ -265,14 +275,7 @@ def main() -> None:
     )
     print(f"tricc {tricc.__version__}, {rival}, seeds {', '.join(map(str, args.seeds))}")
     for name in args.parts:
-        print(f"\n## {name}\n")
-        if name in NEED_DATA and args.data is None:
-            print("Skipped: it needs --data.")
-            continue
-        for position, row in enumerate(PARTS[name](args)):
-            print("| " + " | ".join(map(str, row)) + " |", flush=True)
-            if not position:
-                print("|---" * len(row) + "|")
+        print_table(name, PARTS[name](args) if args.data or name not in NEED_DATA else None)
 
 
 if __name__ == "__main__":

@@ -1,68 +1,190 @@
-"""How often the report marks exactly the five random clickers among 30 simulated workers.
+"""Measure the model of the workers: attention, the marks of carelessness, and views. The output is Markdown.
 
-python benchmarks/workers.py [--seeds 3] [--first-seed 0] [--answers 50 100 300]
+    python benchmarks/workers.py [--data DIR] [--seeds 1000 1001] [--parts clickers careful ...]
+
+DIR holds the public sets (faces, sizes, shapes, tools, animals); all other answers are simulated, with 10% of
+a careful worker's answers wrong. Graded answers come from overlapping blobs in 5 dimensions.
 """
 
 import argparse
-import itertools
+import multiprocessing
+import resource
+import sys
+import time
 import warnings
+from concurrent.futures import ProcessPoolExecutor
+from itertools import product
+from pathlib import Path
+from typing import Any
 
 import numpy as np
+from accuracy import Table, print_table
 from sklearn.datasets import make_blobs
-from tqdm import tqdm
+from sklearn.metrics import adjusted_rand_score as ari
 
 import tricc
-from tricc.support.names import ANCHOR, KINDS
+from tricc.simulate import geometric, planted
+from tricc.support.names import ANCHOR, KINDS, ODD_ONE_OUT
 
-ITEMS, WORKERS, CLICKERS = 60, 30, 5
-STRUCTURES = [("planted", 3), ("planted", 6), ("geometric", 4), ("geometric", 8)]
-NOISE = [0.0, 0.1, 0.2]
+WORKERS = 30
+STRUCTURES = ("planted", "graded")
+HUMAN = {"faces": ANCHOR, "sizes": ODD_ONE_OUT, "shapes": ANCHOR, "tools": ANCHOR, "animals": ANCHOR}
 
 
 def study(
-    structure: str, k: int, kind: str, noise: float, each: int, clickers: int, seed: int
-) -> tricc.Triplets:
-    """Workers 0 .. clickers − 1 click at random; the others err on a share ``noise`` of their answers."""
-    options = {"n_answers": WORKERS * each, "noise": noise, "kind": kind, "random_state": seed}
+    structure: str, seed: int, n: int = 120, k: int = 8, **options: Any
+) -> tuple[tricc.Triplets, np.ndarray]:
+    """Simulated answers and the true labels. The options are those of ``tricc.simulate``."""
+    options = {"n_answers": 3000, "noise": 0.1, "n_workers": WORKERS, "random_state": seed, **options}
     if structure == "planted":
-        answers = tricc.simulate.planted(ITEMS, k, **options)[0]
-    else:
-        answers = tricc.simulate.geometric(make_blobs(ITEMS, 5, centers=k, random_state=seed)[0], **options)
-    rows, workers = answers.rows.numpy(), np.arange(len(answers)) % WORKERS
-    options_shown = np.s_[workers < clickers, int(kind == ANCHOR) :]
-    rows[options_shown] = np.random.default_rng([seed, 1]).permuted(rows[options_shown], axis=1)
-    return tricc.Triplets(rows, kind=kind, workers=workers)
+        return planted(n, k, **options)
+    blobs = [
+        make_blobs(n, 5, centers=k, cluster_std=2.0, random_state=seed + 10_000 * view)
+        for view in range(len(options.get("views", [1])))
+    ]
+    points, truth = (np.stack(part) if "views" in options else part[0] for part in zip(*blobs, strict=True))
+    return geometric(points, **options), truth
 
 
-def marked(answers: tricc.Triplets) -> np.ndarray:
-    return tricc.report.Diagnostics(answers, tricc.cluster(answers, progress=False)).workers["careless"]
+def score(answers: tricc.Triplets, truth: np.ndarray, **options: Any) -> float:
+    return ari(truth, tricc.cluster(answers, progress=False, **options).labels_)
+
+
+def both_ways(answers: tricc.Triplets, truth: np.ndarray, **options: Any) -> list[float]:
+    return [score(answers, truth, equal_workers=equal, **options) for equal in (False, True)]
+
+
+def against_last(scores: list[list[float]]) -> list[str]:
+    """Each column's mean, then by how much the first trails the last: on average, and at worst."""
+    lost = np.array(scores)[:, -1] - np.array(scores)[:, 0]
+    return [f"{figure:.3f}" for figure in (*np.mean(scores, 0), lost.mean(), lost.max())]
+
+
+def clickers(args: argparse.Namespace) -> Table:
+    yield "ARI", "question", "clickers", "weighted", "equal workers", "told who clicks", "lost", "at worst"
+    for structure, kind, count in product(STRUCTURES, args.kinds, (9, 15, 21)):
+        scores = []
+        for seed in args.seeds:
+            answers, truth = study(structure, seed, kind=kind, n_clickers=count)
+            told = score(answers[answers.workers >= count], truth, equal_workers=True)
+            scores.append([*both_ways(answers, truth), told])
+        yield structure, kind, f"{count / WORKERS:.0%}", *against_last(scores)
+
+
+def careful(args: argparse.Namespace) -> Table:
+    yield (
+        "ARI, all careful",
+        "question",
+        "answers",
+        "workers",
+        "weighted",
+        "equal workers",
+        "lost",
+        "at worst",
+    )
+    for structure, kind, (m, w) in product(STRUCTURES, args.kinds, ((1500, 30), (3000, 30), (3000, 600))):
+        studies = (study(structure, seed, kind=kind, n_answers=m, n_workers=w) for seed in args.seeds)
+        yield structure, kind, f"{m:,}", w, *against_last([both_ways(*one) for one in studies])
+
+
+def load(folder: Path, name: str) -> tricc.Triplets:
+    table = np.loadtxt(folder / name / "answers.csv", delimiter=",", dtype=int, skiprows=1)
+    return tricc.Triplets(table[:, :3], kind=HUMAN[name], workers=table[:, 3])
+
+
+def column(path: Path, name: str) -> np.ndarray:
+    table = np.loadtxt(path, delimiter=",", dtype=str)
+    return table[1:, list(table[0]).index(name)]
+
+
+def human(args: argparse.Namespace) -> Table:
+    yield "ARI, human answers", "weighted", "equal workers", "lost", "at worst"
+    for name in HUMAN:
+        answers, truth = load(args.data, name), column(args.data / name / "labels.csv", "label")
+        yield name, *against_last([both_ways(answers, truth, random_state=seed) for seed in args.seeds])
+
+
+def random_answers(args: argparse.Namespace) -> Table:
+    yield "random answers, 30 to 1,000 workers", "runs", "one cluster"
+    sizes = (30, 3000, 30), (120, 3000, 30), (120, 3000, 600), (60, 20_000, 1000)
+    for kind in KINDS:
+        single = []
+        for seed, (n, m, w) in product(args.seeds, sizes):
+            answers, _ = study("planted", seed, n, kind=kind, n_answers=m, n_workers=w, n_clickers=w)
+            single.append(tricc.cluster(answers, progress=False).n_clusters_ == 1)
+        yield kind, len(single), sum(single)
+
+
+def timed_fit(structure: str, seed: int, n: int, m: int, w: int, equal: bool) -> tuple[float, float]:
+    """Seconds of CPU for a fit with 30% clickers, and the peak memory of its process in MB."""
+    warnings.simplefilter("ignore", tricc.TriccWarning)
+    score(*study(structure, seed, 30, 3))  # the first fit of a process is slower
+    answers, truth = study(structure, seed, n, n_answers=m, n_workers=w, n_clickers=3 * w // 10)
+    start = time.process_time()
+    score(answers, truth, equal_workers=equal)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+    return time.process_time() - start, peak
+
+
+def cost(args: argparse.Namespace) -> Table:
+    yield "30% clickers", "items", "answers", "workers", "CPU s", "equal", "ratio", "peak MB", "equal"
+    for structure, size in product(STRUCTURES, ((120, 3000, 30), (1000, 600_000, 12_000))):
+        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), max_tasks_per_child=1) as fresh:
+            (ours, peak), (theirs, least) = (
+                fresh.submit(timed_fit, structure, args.seeds[0], *size, equal).result()
+                for equal in (False, True)
+            )
+        times = (f"{figure:.2f}" for figure in (ours, theirs, ours / theirs))
+        yield structure, *(f"{count:,}" for count in size), *times, f"{peak:.0f}", f"{least:.0f}"
+
+
+def marks(args: argparse.Namespace) -> Table:
+    """Five of 30 workers click at random, or none does."""
+
+    def marked(structure: str, seed: int, **options: Any) -> np.ndarray:
+        answers, _ = study(structure, seed, 60, 4, **options)
+        return tricc.report.Diagnostics(answers, tricc.cluster(answers, progress=False)).workers["careless"]
+
+    yield "answers each", "studies", "exactly the five", "clickers found", "others marked", "marked if none"
+    for each in 50, 100, 300:
+        found, alone = (
+            np.array(
+                [
+                    marked(structure, seed, kind=kind, n_answers=WORKERS * each, n_clickers=count)
+                    for structure, kind, seed in product(STRUCTURES, KINDS, args.seeds)
+                ]
+            )
+            for count in (5, 0)
+        )
+        exact = (found == (np.arange(WORKERS) < 5)).all(1).sum()
+        counts = (f"{part.sum()} of {part.size}" for part in (found[:, :5], found[:, 5:], alone))
+        yield each, len(found), exact, *counts
+
+
+PARTS = {
+    "clickers": clickers,
+    "careful": careful,
+    "human": human,
+    "random": random_answers,
+    "cost": cost,
+    "marks": marks,
+}
+NEED_DATA = {"human"}
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description="Measure how well careless workers are found.")
-    parser.add_argument("--seeds", type=int, default=3, help="studies for each setting")
-    parser.add_argument("--first-seed", type=int, default=0)
-    parser.add_argument("--answers", type=int, nargs="+", default=[50, 100, 300], help="answers per worker")
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("--data", type=Path, help="the folder of the public data sets")
+    parser.add_argument("--seeds", type=int, nargs="+", default=[1000, 1001, 1002])
+    parser.add_argument("--kinds", nargs="+", choices=KINDS, default=[ODD_ONE_OUT], help="for the ARI parts")
+    parser.add_argument("--parts", nargs="+", choices=PARTS, default=list(PARTS))
     args = parser.parse_args()
     warnings.simplefilter("ignore", tricc.TriccWarning)
-    settings = list(itertools.product(STRUCTURES, NOISE * args.seeds))
-    print("| answers each | question | exactly the five | clickers found | honest marked | marked if none |")
-    print("|---|---|---|---|---|---|")
-    for each, kind in itertools.product(args.answers, KINDS):
-        exact = found = wronged = wronged_alone = 0
-        runs = tqdm(settings, leave=False, disable=None)
-        for seed, ((structure, k), noise) in enumerate(runs, args.first_seed):
-            careless = marked(study(structure, k, kind, noise, each, CLICKERS, seed))
-            exact += np.array_equal(careless, np.arange(WORKERS) < CLICKERS)
-            found += careless[:CLICKERS].sum()
-            wronged += careless[CLICKERS:].sum()
-            wronged_alone += marked(study(structure, k, kind, noise, each, 0, seed)).sum()
-        n = len(settings)
-        print(
-            f"| {each} | {kind} | {exact} of {n} | {found} of {n * CLICKERS} "
-            f"| {wronged} of {n * (WORKERS - CLICKERS):,} | {wronged_alone} of {n * WORKERS:,} |",
-            flush=True,
-        )
+    print(f"tricc {tricc.__version__}, seeds {', '.join(map(str, args.seeds))}")
+    for name in args.parts:
+        print_table(name, PARTS[name](args) if args.data or name not in NEED_DATA else None)
 
 
 if __name__ == "__main__":
