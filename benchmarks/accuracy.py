@@ -2,55 +2,31 @@
 
     python benchmarks/accuracy.py --data DIR [--seeds 1000 1001] [--parts planted geometric ...]
 
-DIR holds the public sets (food, cars, faces, glyphs); all other answers are simulated. The rival needs the
-benchmark extra. The method was developed on seeds below 1000.
+DIR holds the public sets of docs/accuracy.md; all other answers are simulated. The rival needs the benchmark
+extra. The method was developed on seeds below 1000.
 """
 
 import argparse
 import importlib.metadata
-import importlib.util
 import warnings
 from collections.abc import Callable, Iterator
 from itertools import product
 from pathlib import Path
 
+import human
 import numpy as np
+from rivals import HAS_RIVAL, Table, rival_ari
 from scipy.optimize import linear_sum_assignment
 from sklearn import datasets
-from sklearn.cluster import KMeans
 from sklearn.metrics import adjusted_rand_score as ari
 from sklearn.metrics.cluster import contingency_matrix
-from sklearn.mixture import BayesianGaussianMixture
 from sklearn.preprocessing import scale
 
 import tricc
 from tricc.simulate import geometric, planted
-from tricc.support.names import ANCHOR, KINDS, MOST_CENTRAL, ODD_ONE_OUT
+from tricc.support.names import KINDS, ODD_ONE_OUT
 
-DIMENSIONS = 4  # of the rival's embeddings, as in the paper
-HAS_RIVAL = importlib.util.find_spec("cblearn") is not None
-REAL = {"faces": ANCHOR, "cars": MOST_CENTRAL, "glyphs": ODD_ONE_OUT, "food": ANCHOR}
-
-Table = Iterator[tuple[object, ...]]  # the header, then the rows
 PointSets = Iterator[tuple[str, np.ndarray, np.ndarray]]
-
-
-def embed(model: str, answers: tricc.Triplets, seed: int) -> np.ndarray:
-    from cblearn import embedding
-
-    rows = answers.rows.numpy()
-    orders = {ANCHOR: [[0, 1, 2]], ODD_ONE_OUT: [[0, 1, 2], [1, 0, 2]], MOST_CENTRAL: [[1, 0, 2], [2, 0, 1]]}
-    anchored = np.concatenate([rows[:, order] for order in orders[answers.kind]])
-    return getattr(embedding, model)(DIMENSIONS, random_state=seed, backend="scipy").fit_transform(anchored)
-
-
-def rival_ari(answers: tricc.Triplets, truth: np.ndarray, seed: int) -> float:
-    """cblearn's t-STE, then a Dirichlet-process mixture."""
-    if not HAS_RIVAL:
-        return np.nan
-    points = embed("TSTE", answers, seed)
-    mixture = BayesianGaussianMixture(n_components=min(30, len(points) // 2), max_iter=500, random_state=seed)
-    return ari(truth, mixture.fit_predict(points))
 
 
 def standard_points(seed: int) -> PointSets:
@@ -136,51 +112,6 @@ def planted_cells(args: argparse.Namespace) -> Table:
     yield "all", *(f"{score:.3f}" for score in cube.mean((0, 1, 3))), f"{cube.mean():.3f}"
 
 
-def load(folder: Path, name: str) -> tricc.Triplets:
-    return tricc.Triplets(
-        np.loadtxt(folder / name / "triplets.csv", delimiter=",", dtype=int), kind=REAL[name]
-    )
-
-
-def real_sets(args: argparse.Namespace) -> Table:
-    yield "set", "k given", "k found", "ARI of auto", "ARI of cblearn"
-    for name, k in ("faces", None), ("cars", None), ("glyphs", None), ("glyphs", 4):
-        answers = load(args.data, name)
-        truth = np.loadtxt(args.data / name / "labels.csv", delimiter=",", dtype=str, skiprows=1)[:, 1]
-        models = [tricc.cluster(answers, n_clusters=k, random_state=seed) for seed in args.seeds]
-        ours = np.mean([ari(truth, model.labels_) for model in models])
-        theirs = "" if k else f"{np.mean([rival_ari(answers, truth, seed) for seed in args.seeds]):.2f}"
-        found = ", ".join(map(str, sorted({model.n_clusters_ for model in models})))
-        yield name, k or "no", found, f"{ours:.2f}", theirs
-
-
-def held_out_accuracy(labels: np.ndarray, train: np.ndarray, test: np.ndarray) -> float:
-    """Predict each anchor answer by the majority of the training answers with the same three clusters."""
-    votes = np.zeros((labels.max() + 1,) * 3)
-    np.add.at(votes, tuple(labels[train].T), 1)
-    anchor, near, far = labels[test].T
-    return float((np.sign(votes[anchor, near, far] - votes[anchor, far, near]) + 1).mean() / 2)
-
-
-def food_held_out(args: argparse.Namespace) -> Table:
-    answers, seed = load(args.data, "food"), args.seeds[0]
-    held = np.random.default_rng(seed).random(len(answers)) < 0.2
-    train, test = answers[~held], answers[held]
-    points = embed("SOE", train, seed) if HAS_RIVAL else None
-    ks = sorted({tricc.cluster(train).n_clusters_, 3, 4, 6, 8, 12})
-
-    def score(labels: np.ndarray) -> str:
-        return f"{held_out_accuracy(labels, train.rows.numpy(), test.rows.numpy()):.4f}"
-
-    yield "share of held-out answers predicted", *(f"k = {k}" for k in ks)
-    yield "auto", *(score(tricc.cluster(train, n_clusters=k).labels_) for k in ks)
-    if points is not None:
-        yield (
-            "SOE + k-means",
-            *(score(KMeans(k, n_init=10, random_state=seed).fit_predict(points)) for k in ks),
-        )
-
-
 def random_answers(args: argparse.Namespace) -> Table:
     yield "random answers, 30 to 500 items, 10 to 600 an item", "runs", "one cluster, and said so"
     for kind in KINDS:
@@ -224,31 +155,66 @@ def many_clusters(args: argparse.Namespace) -> Table:
         yield f"{n_answers:,} answers", model.n_clusters_, f"{ari(truth, model.labels_):.2f}"
 
 
-def min_cost(args: argparse.Namespace) -> Table:
-    answers = load(args.data, "food")
-    yield "min-cost on Food, seed", "cost", "lower bound", "cluster sizes"
-    for seed in range(args.seeds[0], args.seeds[0] + 5):
-        model = tricc.cluster(answers, method="min-cost", random_state=seed)
-        yield (
-            seed,
-            f"{model.cost_:,}",
-            f"{model.lower_bound_:,}",
-            ", ".join(map(str, np.bincount(model.labels_))),
-        )
+def many_blobs(args: argparse.Namespace) -> Table:
+    sizes = np.geomspace(240, 11, 27)
+    sizes = (sizes * 1840 / sizes.sum()).round().astype(int).tolist()
+    yield "blobs", "k found", "ARI"
+    for name, blobs, n_answers, noise in (
+        ("1,500 items, 50 blobs in 32-D, 100 answers an item", (1500, 32, 50, 4), 150_000, 0.1),
+        ("1,840 items, 27 unequal blobs in 40-D, 4.7M answers", (sizes, 40, None, 6), 4_700_000, 0.3),
+    ):
+        found = []
+        for seed in args.seeds:
+            points, truth = datasets.make_blobs(
+                *blobs[:2], centers=blobs[2], cluster_std=blobs[3], random_state=seed
+            )
+            model = tricc.cluster(geometric(points, n_answers=n_answers, noise=noise, random_state=seed))
+            found.append((model.n_clusters_, ari(truth, model.labels_)))
+        yield name, ", ".join(str(k) for k, _ in found), f"{np.mean([score for _, score in found]):.2f}"
+
+
+def shapes(n: int, seed: int) -> Iterator[tuple[str, np.ndarray]]:
+    rng = np.random.default_rng(seed)
+    angles = rng.uniform(0, 2 * np.pi, n)
+    yield "line", rng.random((n, 1))
+    yield "ring", np.column_stack([np.cos(angles), np.sin(angles)])
+    yield "square", rng.random((n, 2))
+    for d in 2, 5, 10, 20:
+        yield "normal clouds, 2-D to 20-D", rng.normal(size=(n, d))
+    for k in 2, 4, 8:
+        yield "2, 4 or 8 well separated blobs", datasets.make_blobs(n, 8, centers=k, random_state=seed)[0]
+
+
+def structures(args: argparse.Namespace) -> Table:
+    """40 to 250 items, 40 to 150 answers an item, and each kind of question."""
+    found: dict[str, list[str]] = {}
+    sizes = [(40, 100), (120, 40), (250, 150)]
+    for (turn, seed), (place, (n, per_item)) in product(enumerate(args.seeds), enumerate(sizes)):
+        kind = KINDS[(turn + place) % 3]
+        for name, points in shapes(n, seed):
+            answers = geometric(points, n_answers=n * per_item, noise=0.1, kind=kind, random_state=seed)
+            found.setdefault(name, []).append(tricc.cluster(answers).structure_)
+        rows = planted(n, 1, n_answers=n * per_item // 3, kind=kind, random_state=seed)[0].rows
+        for repeats in 3, np.random.default_rng(seed).integers(1, 9, len(rows)):
+            model = tricc.cluster(np.repeat(rows.numpy(), repeats, axis=0), kind=kind)
+            found.setdefault("random answers, each repeated 3 or 1 to 8 times", []).append(model.structure_)
+    verdicts = "clusters", "continuum", "none"
+    yield "runs whose structure_ is", *verdicts
+    for name, given in found.items():
+        yield name, *map(given.count, verdicts)
 
 
 PARTS = {
     "planted": planted_cells,
     "geometric": geometric_cases,
     "others": other_cases,
-    "real": real_sets,
-    "held-out": food_held_out,
+    "blobs": many_blobs,
+    "structure": structures,
     "random": random_answers,
     "calibration": calibration,
     "many": many_clusters,
-    "min-cost": min_cost,
+    **human.PARTS,
 }
-NEED_DATA = {"real", "held-out", "min-cost"}
 
 
 def print_table(name: str, table: Table | None) -> None:
@@ -275,7 +241,7 @@ def main() -> None:
     )
     print(f"tricc {tricc.__version__}, {rival}, seeds {', '.join(map(str, args.seeds))}")
     for name in args.parts:
-        print_table(name, PARTS[name](args) if args.data or name not in NEED_DATA else None)
+        print_table(name, PARTS[name](args) if args.data or name not in human.PARTS else None)
 
 
 if __name__ == "__main__":

@@ -51,7 +51,7 @@ def coordinates(
         if int((values.abs() > NOISE_EDGE).sum()) < width - 2 or width >= min(n, MAX_WIDTH):
             break
         basis = torch.cat([basis, _noise(generator, rows, n, width)], dim=1)
-    kept = min(max(rank + 4, 8, least), width)
+    kept = min(max(rank + 4, 12, least), width)
     strength = (values[:kept] ** 2 - 4).clamp(min=0.25) ** 0.5
     points = basis[:, :kept] * strength.sqrt() * scale
     signs = (points * jitter).sum(0).sign()

@@ -12,7 +12,7 @@ from scipy.spatial.distance import cdist
 from sklearn.metrics import pairwise_distances_argmin
 
 EXACT = 2048
-FINE_SIZE, MOST_FINE = 16, 1024  # the points in a fine cluster, and the number of those at a time
+FINE_SIZE, MOST_FINE = 48, 1024  # the points in a fine cluster, and the number of those at a time
 GAP = 0.05  # the merges above a given partition start at least this much higher than those below it
 
 

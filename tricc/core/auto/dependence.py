@@ -27,7 +27,7 @@ def disentangle(task: Task) -> tuple[Task, Task] | None:
     if task.rows.questions is None and repetition(task.rows, task.generator) < REPEATED:
         return None
     rows = task.rows.gathered()
-    question, answer = _numbered(rows, task.kind)
+    question, answer = question_and_answer(rows, task.kind)
     if int(question.max()) < FEW_QUESTIONS:
         return None
     given = answer if rows.workers is None else number_keys(rows.workers * len(rows) + answer)[1]
@@ -53,7 +53,7 @@ def design_effect(rows: Rows, kind: str) -> float:
     return max(float(sum_by_key(keys, votes)[1].double().square().sum() / votes.double().square().sum()), 1.0)
 
 
-def _numbered(rows: Rows, kind: str) -> tuple[Tensor, Tensor]:
+def question_and_answer(rows: Rows, kind: str) -> tuple[Tensor, Tensor]:
     """Number each row's question and its answer, from 0, whatever the order of rows and options. 2 × (m,)"""
     at, n = rows.columns.long(), rows.n_items
     options = at[1:] if kind == ANCHOR else at

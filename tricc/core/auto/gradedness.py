@@ -5,10 +5,11 @@ Its rival here is the block model, in which some clusters are nearer than others
 
 from torch import Tensor
 
-from tricc.core.block import Block, fit_block
+from tricc.core.auto.dependence import question_and_answer
+from tricc.core.block import PAIRS, Block, fit_block
 from tricc.core.fit import MARGIN, Fit, Task, size_bias, weigh
 from tricc.core.labels import compact, sizes
-from tricc.core.rows import Rows
+from tricc.core.rows import Rows, sum_by_key
 from tricc.core.search import climb_among
 from tricc.core.starts import halves, k_means
 
@@ -35,17 +36,20 @@ def block_evidence(task: Task, flat: Fit, points: Tensor, rank: int) -> float:
     return best
 
 
-def is_graded(task: Task, flat: Fit) -> bool:
-    """Whether questions about three different clusters have a pattern, which no flat fit can explain."""
-    if flat.k < 3:
-        return False
-    cells = task.rows.cells(flat.labels, flat.k).where(
-        lambda at: (at.a != at.b) & (at.a != at.c) & (at.b != at.c)
-    )
-    if not len(cells):
-        return False
-    model = fit_block(cells, task.kind, steps=12)
-    return model.log_likelihood - model.complexity > WORTHWHILE * flat.evidence + 4 * MARGIN
+def unexplained(task: Task, labels: Tensor) -> float:
+    """The nats that could be gained on questions about three different clusters, beyond what chance gives.
+
+    The flat model takes those answers for random, and no split of its clusters would change that.
+    """
+    labels, k = compact(labels)
+    cells = task.rows.cells(labels, k)
+    at, options = cells.columns, len(PAIRS[task.kind])
+    apart = cells.ones() * ((at[0] != at[1]) & (at[0] != at[2]) & (at[1] != at[2]))
+    question, answer = question_and_answer(cells, task.kind)
+    asked, given = (sum_by_key(keys, apart)[1][keys].double() for keys in (question, answer))
+    # Pearson's statistic less its degrees of freedom, summed answer by answer.
+    excess = (apart * (options * (given - 1) - (asked - 1)) / asked.clamp(min=1)).sum()
+    return float(excess) / 2
 
 
 def _after_moves(task: Task, labels: Tensor) -> float:

@@ -1,12 +1,13 @@
 """The default method on one connected group of items: choose the model on a sample, and finish on more."""
 
 from dataclasses import replace
+from functools import cache
 
 from torch import Tensor
 
 from tricc.core import spectral
 from tricc.core.auto.dependence import design_effect, disentangle
-from tricc.core.auto.gradedness import beats, block_evidence, is_graded
+from tricc.core.auto.gradedness import beats, block_evidence, unexplained
 from tricc.core.fit import MARGIN, Fit, Task, one_cluster
 from tricc.core.flat_model import flat_fit
 from tricc.core.flat_model.analysis import FlatAnalysis, conclude
@@ -18,9 +19,10 @@ from tricc.core.starts import k_means
 PER_ITEM = 200  # answers per item in the first sample; it grows while the result is unsure
 PER_ITEM_AND_CLUSTER = 8
 GROWTH = 4
-FINAL_ANSWERS = 250_000  # a map is finished on at least this many, if there are that many
-CHEAP_MAP = 200_000  # answers. With no more, a map competes with any flat fit that is in much doubt.
-MUCH_DOUBT = 0.95  # the mean confidence below which it is
+FINAL_PER_ITEM, FINAL_ANSWERS = 600, 250_000  # a map is finished on the larger of these
+LARGE = 200_000  # answers, beyond which no search is run merely in case it helps
+MUCH_DOUBT = 0.95  # below this mean confidence, a map competes with the flat fit in any case
+GRADED_SHARE = 0.02  # of the flat evidence; if more lies unexplained, the map is tried at once
 
 Analysis = FlatAnalysis | GradedAnalysis
 
@@ -29,60 +31,71 @@ def analyse(task: Task, *, independent: bool = False) -> Analysis:
     """Compare the models on as many of the answers as it takes. Some are known to be ``independent``."""
     degrees = task.rows.degrees()
     wide, rank = spectral.coordinates(task.rows, task.kind, degrees, task.generator)
-    points = wide[:, : max(rank + 2, 4)]
+    points = wide[:, : max(rank + 2, 4)]  # a map can switch noisy directions off, and k-means cannot
     if task.rows.n_answers <= MARGIN:  # an answer brings at most ln 3 nats, and labels cost more than one
         return FlatAnalysis([one_cluster(task.rows)], task, points)
     per_item = max(PER_ITEM, PER_ITEM_AND_CLUSTER * rank) if rank else 16 * PER_ITEM
     while True:
         sample = replace(task, rows=thin(task.rows, degrees, per_item, task.generator))
         whole = sample.rows.n_answers == task.rows.n_answers
-        flat, block = _rivals(sample, points, rank)
+        first = _first_fit(sample, points, rank)
         if not independent and (parts := disentangle(sample)):
-            plain, apart = parts
-            if whole and plain is not sample:
-                return analyse(plain)
-            if flat_fit.assess(apart, flat.labels).evidence <= MARGIN:
+            without_copies, apart = parts
+            if whole and without_copies is not sample:
+                return analyse(without_copies)
+            if flat_fit.assess(apart, first.labels).evidence <= MARGIN:
                 return analyse(apart, independent=True)
-        # Hard labels understate the evidence by up to about half a nat an item.
-        in_doubt = not flat.sure and not beats(block, flat, 4 * MARGIN + len(points) / 2)
-        flats = soft_fits(sample, flat, points, rank) if whole and in_doubt else [flat]
-        if graded := _graded(
-            sample, wide, flats[0], block, beats(block, flat) or (whole and _shaky(sample, flats[0]))
-        ):
-            if whole:
-                return graded
-            more = thin(
-                task.rows, degrees, max(GROWTH * per_item, FINAL_ANSWERS // len(points)), task.generator
-            )
-            return graded.refined(more)
-        if whole or flat.sure:
-            fits = flats if whole else [flat_fit.polish(task, flat.labels, points)]
-            found = conclude(sample if whole else task, fits, points)
-            return replace(found, design_effect=design_effect(sample.rows, task.kind))
+        found = _compare(sample, first, points, wide, rank, whole)
+        if isinstance(found, GradedAnalysis):
+            final = max(FINAL_PER_ITEM, FINAL_ANSWERS // len(points))
+            more = sample.rows if whole else thin(task.rows, degrees, final, task.generator)
+            return found.refined(more) if more.n_answers > sample.rows.n_answers else found
+        if whole or found[0].sure:
+            fits = found if whole else [flat_fit.polish(task, found[0].labels, points)]
+            flat = conclude(sample if whole else task, fits, points)
+            return replace(flat, design_effect=design_effect(sample.rows, task.kind))
         per_item *= GROWTH
 
 
-def _rivals(task: Task, points: Tensor, rank: int) -> tuple[Fit, float]:
+def _first_fit(task: Task, points: Tensor, rank: int) -> Fit:
+    """The flat fit nearest to twice as many clusters as the spectrum suggests."""
+    labels = k_means(points, min(2 * rank + 2, len(points) // 2), task.generator)
+    if task.rows.n_answers > LARGE and rank:  # merges cost one pass, and moves many
+        labels = flat_fit.merge(task, labels)
+    return flat_fit.assess(task, flat_fit.settle(task, labels))
+
+
+def _compare(
+    task: Task, first: Fit, points: Tensor, wide: Tensor, rank: int, whole: bool
+) -> GradedAnalysis | list[Fit]:
+    """A map if similarity is graded, or else the flat fits, the best first. Soft ones need the ``whole``."""
+    n, small = len(wide), task.rows.n_answers <= LARGE
+    graded = cache(lambda: draw_map(task, wide))
+    hidden = 4 * MARGIN + n / 2  # hard labels understate the evidence by up to about half a nat an item
+    much = GRADED_SHARE * first.evidence + hidden
+    # k flat clusters give the spectrum k − 1 directions, and leave no pattern among three different ones.
+    suspect = rank > first.k or unexplained(task, first.labels) > much
+    if suspect and beats(graded().found.evidence, first, much):
+        return graded()
+    flat, block = _rivals(task, first, points, rank)
+    in_doubt = whole and not flat.sure and not beats(block, flat, hidden)
+    flats = soft_fits(task, flat, points, rank) if in_doubt else [flat]
+    if beats(block, flats[0]):
+        return graded()
+    shaky = flats[0].evidence <= MARGIN or float(flats[0].confidence.mean()) < MUCH_DOUBT
+    if (beats(block, flat) or (whole and small and shaky)) and beats(graded().found.evidence, flats[0]):
+        return graded()
+    return flats
+
+
+def _rivals(task: Task, first: Fit, points: Tensor, rank: int) -> tuple[Fit, float]:
     """The best flat fit with hard labels, and the evidence of a quick block fit."""
-    flat = flat_fit.search(task, k_means(points, min(2 * rank + 2, len(points) // 2), task.generator), points)
+    settled = first.sure and first.k == rank + 1  # the spectrum agrees, so a quick try at splitting will do
+    flat = flat_fit.split(task, first, points, merge_first=settled)
     block = block_evidence(task, flat, points, rank)
-    # Small flat clusters, which the spectrum misses, would look graded too.
-    if not is_graded(task, flat) if beats(block, flat) else not flat.sure:
+    if not flat.sure or beats(block, flat):  # small flat clusters, which the spectrum misses, look graded too
         seeds = flat_fit.nucleate(task)
         grown = flat if seeds is None else flat_fit.search(task, seeds, points)
         if grown.evidence > max(flat.evidence, 0) + MARGIN:
             return grown, max(block, block_evidence(task, grown, points, rank))
     return flat, block
-
-
-def _shaky(task: Task, flat: Fit) -> bool:
-    doubtful = flat.evidence <= MARGIN or float(flat.confidence.mean()) < MUCH_DOUBT
-    return doubtful and task.rows.n_answers <= CHEAP_MAP
-
-
-def _graded(task: Task, points: Tensor, flat: Fit, block: float, worth_trying: bool) -> GradedAnalysis | None:
-    """A map, if it or the block model explains the answers better than the flat fit."""
-    if not worth_trying and not beats(block, flat):
-        return None
-    graded = draw_map(task, points)
-    return graded if beats(max(block, graded.found.evidence), flat) else None

@@ -117,15 +117,30 @@ def nucleate(task: Task) -> Tensor | None:
 
 def search(task: Task, labels: Tensor, points: Tensor) -> Fit:
     """Improve the labels by moves and merges, then by splitting every cluster for as long as that helps."""
-    best = assess(task, settle(task, labels))
+    return split(task, assess(task, settle(task, labels)), points)
+
+
+def split(task: Task, best: Fit, points: Tensor, *, merge_first: bool = False) -> Fit:
+    """Halve every cluster and settle, for as long as that helps."""
     for _ in range(12):
-        trial = assess(task, settle(task, 2 * best.labels + halves(points, best.labels, best.k)))
+        halved = 2 * best.labels + halves(points, best.labels, best.k)
+        if merge_first and compact(halved := merge(task, halved))[1] == best.k:
+            break
+        trial = assess(task, settle(task, halved))
         if trial.evidence <= best.evidence + 1e-6:
             break
         best, grew = trial, trial.k > best.k
         if not grew:
             break
     return best
+
+
+def merge(task: Task, labels: Tensor) -> Tensor:
+    """Merge clusters for as long as that gains, with one pass over the answers."""
+    labels, k = compact(labels)
+    cells = task.rows.cells(labels, k)
+    scores = objective(task.kind, noise_under(cells, task.kind, arange(k, labels)))
+    return _merges(cells, scores, sizes(labels, k))[labels]
 
 
 def settle(task: Task, labels: Tensor, *, fixed_k: bool = False) -> Tensor:

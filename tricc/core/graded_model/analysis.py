@@ -14,10 +14,10 @@ from tricc.core.rows import Rows
 from tricc.support import ranks
 
 MOST_DIMENSIONS = 64
-MOST_STEPS, LEAST_STEPS = 160, 64
-WORK = 12_000_000  # steps × rows. A large study needs fewer steps, as its spectral start is better.
-RATE = 0.15
-FINAL_STEPS, FINAL_RATE = 24, 0.05  # on more of the answers, where the first fit saw only a sample
+MOST_STEPS, LEAST_STEPS = 128, 48
+WORK = 16_000_000  # steps × rows. A large study needs fewer steps, as its spectral start is better.
+RATE, FIRST_PRIOR_WEIGHT = 0.15, 0.3
+FINAL_STEPS, FINAL_RATE = 16, 0.05  # on more of the answers, where the first fit saw only a sample
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +42,7 @@ class GradedAnalysis:
             (self.found.spread**-2 - 1 / prior).clamp(min=0) * more.n_answers / self.pairs.rows.n_answers
         )
         start = replace(self.found, spread=(precision + 1 / prior).rsqrt())
-        return _fitted(replace(self.task, rows=more), start, FINAL_STEPS, FINAL_RATE)
+        return _fitted(replace(self.task, rows=more), start, FINAL_STEPS, FINAL_RATE, 1.0)
 
     def finish(self, k: int | None) -> Fit:
         """The best fit, or the best with exactly k clusters, with its confidence."""
@@ -68,13 +68,22 @@ class GradedAnalysis:
 def draw_map(task: Task, points: Tensor) -> GradedAnalysis:
     """Fit positions, from the spectral coordinates (n, d)."""
     steps = min(max(WORK // task.rows.n_answers, LEAST_STEPS), MOST_STEPS) // 2 * 2
-    return _fitted(task, first_guess(points[:, : min(MOST_DIMENSIONS, len(points) - 1)]), steps, RATE)
+    return _fitted(
+        task, first_guess(points[:, : min(MOST_DIMENSIONS, len(points) - 1)]), steps, RATE, FIRST_PRIOR_WEIGHT
+    )
 
 
-def _fitted(task: Task, start: Positions, steps: int, rate: float) -> GradedAnalysis:
+def _fitted(task: Task, start: Positions, steps: int, rate: float, prior_weight: float) -> GradedAnalysis:
     pairs = Pairs(task.rows.gathered(), task.kind)
     found = fit_positions(
-        pairs, start, task.n_workers, task.generator, steps=steps, rate=rate, tick=task.tick
+        pairs,
+        start,
+        task.n_workers,
+        task.generator,
+        steps=steps,
+        rate=rate,
+        prior_weight=prior_weight,
+        tick=task.tick,
     )
     if task.rows.shared:  # ranks on different hardware round differently, and must not part ways
         mean, spread, *figures = ranks.gather((found.mean.cpu(), found.spread.cpu(), found.evidence))[0]

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 
 import numpy as np
 import torch
-from sklearn.metrics import adjusted_rand_score
 from torch import Tensor
 
 from tricc.core.fit import Fit
@@ -17,8 +16,8 @@ from tricc.core.tree import cut, ward_tree
 EVERY_K_UP_TO = 16
 RUNGS = 6  # values of k tried for each doubling beyond that
 MOST_OTHERS = 3
-ANOTHER_LEVEL = 1.5  # levels differ by at least this factor in k,
-SAME_LEVEL = 0.85  # and agree with an adjusted Rand index below this
+ANOTHER_LEVEL = 1.34  # levels differ by more than this factor in k,
+SAME_LEVEL = 0.9  # and agree with an adjusted Rand index below this
 FARTHEST_LEVEL = 4  # times the chosen k
 
 
@@ -56,30 +55,31 @@ def with_k(found: Positions, k: int, generator: torch.Generator) -> Fit:
 
 
 def other_levels(found: Positions, chosen: Fit) -> list[Fit]:
-    """Cuts of the tree that holds the chosen clusters: the clearest ones that differ from each other."""
+    """Cuts of the tree that holds the chosen clusters: clear ones, that differ from it and from each other.
+
+    A level is clear if the merges above it are much higher than those below. Such gaps shrink as k grows,
+    which √k makes up for, and levels near the chosen one come first.
+    """
     labels = chosen.labels.cpu().numpy()
-    tree, most = (
-        ward_tree(host_points(found), [labels]),
-        min(len(labels) // 2, FARTHEST_LEVEL * max(chosen.k, 4)),
-    )
-    ks = {*range(2, EVERY_K_UP_TO), *np.geomspace(2, max(most, 2), 24).round().astype(int).tolist()}
-    gaps = np.diff(np.log(tree[:, 2] + 1e-9))[::-1]  # gaps[k − 2] lies at the level of k clusters
-    ks |= {*(np.argsort(-gaps[: most - 1], kind="stable")[:MOST_OTHERS] + 2).tolist()}
-    cuts = {k: cut(tree, k) for k in sorted(ks) if k <= most}
+    tree = ward_tree(host_points(found), [labels])
+    ks = np.arange(2, min(len(labels) // 2, FARTHEST_LEVEL * max(chosen.k, 4)) + 1)
+    gaps = np.diff(np.log(tree[:, 2] + 1e-9))[1 - ks]
+    merits = gaps * np.sqrt(ks) * np.minimum(ks / chosen.k, chosen.k / ks)
     levels = {chosen.k: labels}
-    for k in sorted(cuts, key=lambda k: -gaps[k - 2] * k**POWER):
-        if len(levels) <= MOST_OTHERS and all(_differ(cuts[k], other) for other in levels.values()):
-            levels[k] = cuts[k]
+    for k in ks[np.argsort(-merits, kind="stable")].tolist():
+        if len(levels) <= MOST_OTHERS and all(max(k / other, other / k) > ANOTHER_LEVEL for other in levels):
+            level = cut(tree, k)
+            if all(_nested_agreement(level, other) < SAME_LEVEL for other in levels.values()):
+                levels[k] = level
     others = [torch.from_numpy(level).to(found.mean.device)[None] for level in list(levels.values())[1:]]
     return [_records(found, _mixtures(found, one, rounds=1), one)[0] for one in others]
 
 
-POWER = 0.5
-
-
-def _differ(first: np.ndarray, second: np.ndarray) -> bool:
-    few, many = sorted((first.max() + 1, second.max() + 1))
-    return many >= ANOTHER_LEVEL * few and adjusted_rand_score(first, second) < SAME_LEVEL
+def _nested_agreement(first: np.ndarray, second: np.ndarray) -> float:
+    """The adjusted Rand index of two cuts of one tree, which their sizes alone decide."""
+    fine, coarse = sorted((sizes := np.bincount(level)) @ (sizes - 1.0) for level in (first, second))
+    by_chance = fine * coarse / (len(first) * (len(first) - 1))
+    return (fine - by_chance) / ((fine + coarse) / 2 - by_chance)
 
 
 def _fits(found: Positions, tree: np.ndarray, ks: list[int], generator: torch.Generator) -> list[Fit]:

@@ -16,7 +16,7 @@ from tricc.core.labels import arange
 
 TAILS = 5.0  # Student's degrees of freedom
 SAME_WIDTH = 4.0  # the shape of the prior on λ
-SAME_SIZE = 3.0  # the concentration of the prior on the shares
+SAME_SIZE = 10.0  # the concentration of the prior on the shares
 ROUNDNESS = 0.5  # how far ψ is drawn from the clusters' common shape to a sphere
 RESOLUTION = 0.25  # the least variance along an axis: half a unit of distance hardly changes an answer
 ROUNDS = 10
@@ -49,7 +49,7 @@ def fit_mixtures(points: Tensor, variances: Tensor, labels: Tensor, k: int, roun
     within = squares.sum((1, 2)) - (sums.square() / counts.clamp(min=1)).sum((1, 2))
     within = (within.clamp(min=0) / (n - size.view(-1)).clamp(min=1) / d + RESOLUTION).view(-1, 1, 1)
     # An item's doubt widens its cluster, though by less than itself: the cluster also narrows the doubt.
-    moments = squares + (variances * within / (variances + within) + RESOLUTION)
+    moments = squares + (variances * within / (variances + within)).clamp_(min=RESOLUTION)
     breadth = moments.mean((1, 2), keepdim=True)
     shape, tightness = within.expand(-1, 1, d), torch.ones_like(counts)
 

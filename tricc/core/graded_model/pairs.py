@@ -1,13 +1,15 @@
 """The distinct pairs of items that the answers offer: each distance is computed only once."""
 
+from collections.abc import Callable
+
 import torch
 from torch import Tensor
 from torch.nn.functional import embedding_bag
 
 from tricc.core.block import PAIRS
-from tricc.core.kernels import positions
+from tricc.core.kernels import PIECE, gather, positions
 from tricc.core.labels import pair_keys, sizes
-from tricc.core.rows import Rows, chunk_size, number_keys, sort_with_order
+from tricc.core.rows import Rows, chunk_size, run_starts, sort_with_order
 from tricc.support import threads
 
 DENSE_ITEMS = 2048  # no n × n table is made for more items,
@@ -17,22 +19,21 @@ DENSE_FILL = 4  # or if it had more than this many entries for each pair in use
 class Pairs:
     """The pairs u < v in ``rows``, which one process holds whole. Positions come in batches, (b, n, d).
 
-    Attributes
-    ----------
-    slots : for each chunk of rows, its span and the numbers of its pairs, the chosen one first (options × m,)
+    Values go from rows to pairs and back by gathering alone, which is several times faster than scattering.
     """
 
     def __init__(self, rows: Rows, kind: str) -> None:
         self.rows, self.kind, self.options = rows, kind, len(PAIRS[kind])
         n, at = rows.n_items, rows.columns.long()
         keys = torch.cat([pair_keys(at[i], at[j], n) for i, j in PAIRS[kind]])
-        if n <= DENSE_ITEMS:
-            used = rows.zeros(n * n).scatter_(0, keys, 1)
-            self.keys, slots = positions(used), used.cumsum(0).sub_(1).index_select(0, keys)
-        else:
-            self.keys, slots = number_keys(keys)
-        slots = slots.view(self.options, -1)
-        self.slots = [(span, slots[:, span].reshape(-1)) for span in rows.cuts(8)]
+        ordered, order = sort_with_order(keys) if n * n * len(keys) < 2**62 else keys.sort(stable=True)
+        first = run_starts(ordered)
+        starts = positions(first)
+        self.keys, self._order = ordered.index_select(0, starts), order.int()
+        self._bounds = torch.cat([starts, starts.new_full((1,), len(keys))]).int()
+        self._weights = None if rows.weights is None else rows.weights.index_select(0, order % len(rows))
+        slots = torch.empty_like(self._order).scatter_(0, order, first.cumsum(0).sub_(1).int())
+        self._chunks = [(span, slots.view(self.options, -1)[:, span].flatten()) for span in rows.cuts(8)]
         self.dense = n <= DENSE_ITEMS and n * n <= 2 * DENSE_FILL * len(self)
         if not self.dense:
             u, v = self.keys // n, self.keys % n
@@ -44,12 +45,31 @@ class Pairs:
     def __len__(self) -> int:
         return len(self.keys)
 
+    def by_row(self, values: Tensor, work: Callable[[slice, Tensor], Tensor]) -> Tensor:
+        """Join ``work(span, offered)`` over the chunks of rows, along its last axis.
+
+        ``offered`` (b, options, rows) holds the ``values`` (b, pairs) of each row's pairs, the chosen first.
+        """
+
+        def one(chunk: tuple[slice, Tensor]) -> Tensor:
+            return work(chunk[0], _pick(values, chunk[1]).view(len(values), self.options, -1))
+
+        parts = threads.each(one, self._chunks, values.device)
+        return parts[0] if len(parts) == 1 else torch.cat(parts, -1)
+
+    def by_pair(self, amounts: Tensor) -> Tensor:
+        """Sum whole numbers, each times its row's weight. (b, options, m) -> (b, pairs) int64"""
+        ordered = _pick(amounts.flatten(1), self._order)
+        sums = self.rows.empty(len(amounts), len(self._order) + 1)
+        sums[:, 0], sums[:, 1:] = 0, ordered if self._weights is None else ordered * self._weights
+        return _pick(sums.cumsum_(1), self._bounds).diff()
+
     def squares(self, points: Tensor) -> Tensor:
         """Each pair's squared distance. (b, n, d) -> (b, pairs)"""
         if self.dense:
             norms = points.square().sum(2, keepdim=True)
             table = torch.baddbmm(norms + norms.mT, points, points.mT, alpha=-2)
-            return table.flatten(1).index_select(1, self.keys).clamp_(min=0)
+            return _pick(table.flatten(1), self.keys).clamp_(min=0)
         size = max(chunk_size(points.device) * 2 // points.shape[2], 1)
 
         def of(one: Tensor) -> Tensor:
@@ -68,11 +88,18 @@ class Pairs:
             table = (
                 strengths.new_zeros(len(points), n * n).index_copy_(1, self.keys, strengths).view(-1, n, n)
             )
-            sums = torch.baddbmm(table @ padded, table.mT, padded)
+            sums = torch.baddbmm(table.bmm(padded), table.mT, padded)
         else:
             sums = torch.stack([self._neighbours(*one) for one in zip(strengths, padded, strict=True)])
         return torch.addcmul(sums[..., :-1], sums[..., -1:], points, value=-1)
 
     def _neighbours(self, strengths: Tensor, values: Tensor) -> Tensor:
-        weights = strengths.index_select(0, self._pair)
+        weights = gather(strengths, self._pair)
         return embedding_bag(self._partner, values, self._starts, mode="sum", per_sample_weights=weights)
+
+
+def _pick(values: Tensor, index: Tensor) -> Tensor:
+    """``values[:, index]``"""
+    if len(values) > 1 or len(index) < 2 * PIECE or values.device.type != "cpu":
+        return values.index_select(1, index)
+    return gather(values[0], index)[None]

@@ -20,11 +20,11 @@ from tricc.core.block import PAIRS
 from tricc.core.fit import Task
 from tricc.core.graded_model.pairs import Pairs
 from tricc.core.rows import Chunk
-from tricc.support import threads
 from tricc.support.names import MOST_CENTRAL
 
 GRAIN = 1 << 14  # an answer's gradient and likelihood are summed as whole numbers, this many to 1
 SOFTENING = 0.01  # added to a squared distance, whose root has no gradient at 0
+FIRST_SIZE = 8.0  # the root mean square distance from the centre, at the start
 MOMENTUM, MEMORY = 0.8, 0.9  # Adam's β₁ and β₂, short because the whole fit is
 JUDGE_EVERY = 8  # steps between estimates of the attention
 AVERAGED = 4  # the last steps, over which the likelihood is averaged
@@ -46,7 +46,7 @@ class Positions:
 def first_guess(points: Tensor) -> Positions:
     """Scale rough coordinates (n, d), so that typical answers are neither random nor certain."""
     points = (points - points.mean(0)).float()
-    points *= 4 / points.std(0).norm()
+    points *= FIRST_SIZE / points.std(0).norm()
     return Positions(points, 0.2 * points.std(0).expand_as(points), points.new_full((1,), 0.82))
 
 
@@ -66,14 +66,20 @@ def fit_positions(
     *,
     steps: int,
     rate: float,
+    prior_weight: float = 1.0,
     tick: Callable[[], object] = lambda: None,
 ) -> Positions:
-    """Improve ``start``. The learning ``rate`` falls to 0 over the second half of the ``steps``."""
+    """Improve ``start``. The learning ``rate`` falls to 0 over the second half of the ``steps``.
+
+    Over the first half, ``prior_weight`` rises to 1, so that no dimension is switched off before it has had
+    time to find its use.
+    """
     n, scale = len(start.mean), (start.mean.square() + start.spread.square()).mean(0).sqrt()
     state = torch.cat([start.mean / scale, (start.spread / scale).log(), scale.log()[None]])
     z, log_sigma, log_scale = state.split([n, n, 1])
     first, second = torch.zeros_like(state), torch.zeros_like(state)
     noise, care, workers, scores = noise_pool(z, steps, generator), start.attention, start.workers, []
+    odds = click_odds(pairs, care)
     for step in range(steps):
         tick()
         sigma, scale = log_sigma.exp(), log_scale.exp()
@@ -83,9 +89,11 @@ def fit_positions(
         appeal = appeals(pairs, points)
         if step % JUDGE_EVERY == JUDGE_EVERY - 1 and step > JUDGE_EVERY:
             care, workers = _judge(pairs, appeal, n_workers, workers)
+            odds = click_odds(pairs, care)
         if step >= steps - AVERAGED:
             scores.append(log_likelihood(pairs, appeal, care))
-        slope = gradient(pairs, points, appeal, care)[0].mul_(scale)
+        weight = min(1, prior_weight + (1 - prior_weight) * 2 * step / steps)
+        slope = gradient(pairs, points, appeal, odds)[0].mul_(scale / weight)
         spreading = torch.addcmul(1 - sigma.square(), slope, offset)
         ascent = torch.cat([slope - z, spreading, (slope * drawn).sum(0, keepdim=True)])
         first.lerp_(ascent, 1 - MOMENTUM)
@@ -114,43 +122,32 @@ def appeals(pairs: Pairs, points: Tensor) -> Tensor:
     return _appeal(pairs.squares(points), pairs.kind)
 
 
+def click_odds(pairs: Pairs, care: Tensor) -> Tensor:
+    """For each row, the odds of a given random click against an attentive answer. -> (m,)"""
+    return _by_row(pairs, (1 / care - 1) / pairs.options)
+
+
 def gradient(
-    pairs: Pairs, points: Tensor, appeal: Tensor, care: Tensor, counts: Tensor | None = None
+    pairs: Pairs, points: Tensor, appeal: Tensor, odds: Tensor, counts: Tensor | None = None
 ) -> Tensor:
     """Of the log-likelihood, with each row also weighted by ``counts`` (b, m) if given. -> (b, n, d)"""
-    rows, odds = pairs.rows, (1 / care - 1) / pairs.options  # of a given random click, to an attentive answer
 
-    def add(table: Tensor, span: slice, slots: Tensor) -> None:
-        shares = _shares(pairs, appeal, slots)
+    def amounts(span: slice, offered: Tensor) -> Tensor:
+        shares = offered.softmax(1)
         chosen = shares[:, :1]
-        attentive = chosen.div(chosen + _by_row(pairs, odds, span)).mul_(-GRAIN)
+        attentive = chosen.div(chosen + odds[span]).mul_(-GRAIN)
         chosen.sub_(1)
-        amounts = shares.mul_(attentive).long()
-        if rows.weights is not None:
-            amounts *= rows.weights[span]
-        if counts is not None:
-            amounts *= counts[:, None, span]
-        table.scatter_add_(1, slots.expand(len(table), -1), amounts.flatten(1))
+        whole = shares.mul_(attentive).int()
+        return whole if counts is None else whole.mul_(counts[:, None, span])
 
-    def fill(first: int) -> Tensor:
-        table = rows.zeros(*appeal.shape)
-        for span, slots in pairs.slots[first::n_tables]:
-            add(table, span, slots)
-        return table
-
-    n_tables = min(threads.count(rows.device), len(pairs.slots), 4)
-    total, *others = threads.each(fill, range(n_tables), rows.device)
     # The appeal is ±distance, so its gradient is (x_u − x_v) / appeal under either sign.
-    return pairs.pull(sum(others, total).float().div_(appeal), points).div_(-GRAIN)
+    return pairs.pull(pairs.by_pair(pairs.by_row(appeal, amounts)).float().div_(appeal), points).div_(-GRAIN)
 
 
 def log_likelihood(pairs: Pairs, appeal: Tensor, care: Tensor) -> Tensor:
     """In nats over random answers. (1, pairs) -> ()"""
-    total = pairs.rows.zeros()
-    for span, slots in pairs.slots:
-        gain = _lifts(pairs, appeal, slots).sub_(1).mul_(_by_row(pairs, care, span))
-        total += (gain.log1p_().mul_(GRAIN).round_().long() * pairs.rows.chunk(span).ones()).sum()
-    return total.double() / GRAIN
+    gains = _lifts(pairs, appeal).sub_(1).mul_(_by_row(pairs, care))
+    return (gains.log1p_().mul_(GRAIN).round_().long() * pairs.rows.ones()).sum().double() / GRAIN
 
 
 def lifts(task: Task, found: Positions) -> Tensor:
@@ -175,9 +172,7 @@ def _judge(
 ) -> tuple[Tensor, Attention | None]:
     rows = pairs.rows
     table = rows.zeros(max(n_workers, 1), attention.BINS)
-    for span, slots in pairs.slots:
-        who = rows.workers[span] if n_workers and rows.workers is not None else None
-        attention.add_lifts(table, _lifts(pairs, appeal, slots), who, rows.chunk(span).ones())
+    attention.add_lifts(table, _lifts(pairs, appeal), rows.workers if n_workers else None, rows.ones())
     common = attention.pooled(table)
     if not n_workers:
         return common.float()[None], None
@@ -185,16 +180,11 @@ def _judge(
     return workers.mean.float(), workers
 
 
-def _shares(pairs: Pairs, appeal: Tensor, slots: Tensor) -> Tensor:
-    """An attentive answer's chance of each pair on offer. -> (b, options, m)"""
-    offered = appeal.gather(1, slots.expand(len(appeal), -1))
-    return offered.view(len(appeal), pairs.options, -1).softmax(1)
+def _lifts(pairs: Pairs, appeal: Tensor) -> Tensor:
+    return pairs.by_row(appeal, lambda _, offered: offered.softmax(1)[0, 0] * pairs.options)
 
 
-def _lifts(pairs: Pairs, appeal: Tensor, slots: Tensor) -> Tensor:
-    return _shares(pairs, appeal, slots)[0, 0] * pairs.options
-
-
-def _by_row(pairs: Pairs, by_worker: Tensor, span: slice) -> Tensor:
-    workers = pairs.rows.workers
-    return by_worker if len(by_worker) == 1 or workers is None else by_worker.index_select(0, workers[span])
+def _by_row(pairs: Pairs, by_worker: Tensor) -> Tensor:
+    rows = pairs.rows
+    alike = len(by_worker) == 1
+    return by_worker.expand(len(rows)) if alike or rows.workers is None else by_worker[rows.workers]

@@ -12,10 +12,10 @@ from scipy.optimize import linear_sum_assignment
 from torch import Tensor
 
 from tricc.core.fit import Fit
-from tricc.core.graded_model.levels import host_points
+from tricc.core.graded_model.levels import host_points, kept_whole
 from tricc.core.graded_model.mixture import fit_mixtures, members
 from tricc.core.graded_model.pairs import Pairs
-from tricc.core.graded_model.positions import Positions, appeals, gradient, noise_pool
+from tricc.core.graded_model.positions import Positions, appeals, click_odds, gradient, noise_pool
 from tricc.core.graded_model.proposals import BATCH_CELLS, propose
 from tricc.core.rows import Rows
 from tricc.core.sample import question_hashes
@@ -23,9 +23,10 @@ from tricc.core.tree import centres_of, cut, ward_tree
 
 MOST_REPEATS, LEAST_REPEATS = 20, 8
 MOST_STEPS = 8
-WORK = 5_000_000  # repeats × steps × rows; more rows get fewer steps, and then fewer repeats
+WORK = 2_400_000  # repeats × steps × rows; more rows get fewer steps, and then fewer repeats
 STRIDE, LONGEST = 0.8, 3.0  # a step's share of Newton's, and its limit in standard deviations
 MANY_WORKERS = 10
+SOFT = 0.25  # the share of a vote that goes by the mixture's own doubt, which few repeats would miss
 UNITS = 1 << 14  # questions are hashed to this many
 NODES = 300  # a repeat's tree is built over this many fine clusters, or three times k
 
@@ -41,7 +42,9 @@ def confidence(pairs: Pairs, found: Positions, fit: Fit, generator: torch.Genera
     for batch in maps.split(max(BATCH_CELLS // (n * k), 1)):
         grouped = (centres_of(points, nodes, np.ones(n)) for points in batch.cpu().double().numpy())
         cuts = [cut(ward_tree(centres, weights=counts), k)[nodes] for centres, counts in grouped]
-        chances = fit_mixtures(batch, found.spread.square(), propose(batch, cuts, generator), k).chances
+        starts = propose(batch, cuts, generator)
+        soft = fit_mixtures(batch, found.spread.square(), starts, k).chances
+        chances = members(kept_whole(soft.argmax(2), starts), k).lerp_(soft, SOFT)
         matches = [
             linear_sum_assignment(table, maximize=True)[1] for table in (own.T @ chances).cpu().numpy()
         ]
@@ -60,12 +63,12 @@ def _repeated_maps(pairs: Pairs, found: Positions, generator: torch.Generator) -
     counts = torch.cat([torch.ones_like(halves[:1]), 2 * halves]).to(rows.device, torch.int8)
     noise, variances = noise_pool(found.mean, steps, generator), found.spread.square()
     prior = 1 / (found.mean.square() + variances).mean(0)
-    maps = []
+    maps, odds = [], click_odds(pairs, found.attention)
     for part in counts.split(max(BATCH_CELLS // max(len(rows), len(pairs)) // 4, 1)):
         points, by_row = found.mean.repeat(len(part), 1, 1), part.index_select(1, units)
         for step in range(steps):
             drawn = torch.addcmul(points, found.spread, noise(step))
-            slope = gradient(pairs, drawn, appeals(pairs, drawn), found.attention, by_row) - prior * points
+            slope = gradient(pairs, drawn, appeals(pairs, drawn), odds, by_row) - prior * points
             points += (slope * found.spread).clamp_(-LONGEST, LONGEST) * found.spread * STRIDE
         maps.append(points)
     moved = torch.cat(maps)
