@@ -7,10 +7,10 @@ from torch import Tensor
 
 from tricc.core.auto.dependence import question_and_answer
 from tricc.core.block import PAIRS, Block, fit_block
-from tricc.core.fit import MARGIN, Fit, Task, size_bias, weigh
-from tricc.core.labels import compact, sizes
+from tricc.core.block_search import settle
+from tricc.core.fit import MARGIN, Fit, Task, weigh
+from tricc.core.labels import compact
 from tricc.core.rows import Rows, sum_by_key
-from tricc.core.search import climb_among
 from tricc.core.starts import halves, k_means
 
 WORTHWHILE = 0.005  # a rival must add this share of the evidence; repeated rows alone add less
@@ -32,7 +32,7 @@ def block_evidence(task: Task, flat: Fit, points: Tensor, rank: int) -> float:
         starts = [2 * flat.labels + halves(points, flat.labels, flat.k)]
         if flat.k == 1 and rank:
             starts.append(k_means(points, 2 * rank + 2, task.generator))
-        best = max(best, *(_after_moves(task, labels) for labels in starts))
+        best = max(best, *(_evidence(task.rows, *settle(task, labels, rounds=1)) for labels in starts))
     return best
 
 
@@ -50,15 +50,6 @@ def unexplained(task: Task, labels: Tensor) -> float:
     # Pearson's statistic less its degrees of freedom, summed answer by answer.
     excess = (apart * (options * (given - 1) - (asked - 1)) / asked.clamp(min=1)).sum()
     return float(excess) / 2
-
-
-def _after_moves(task: Task, labels: Tensor) -> float:
-    rows, (labels, k) = task.rows, compact(labels)
-    model, bias = fit_block(rows.cells(labels, k), task.kind, steps=20), size_bias(sizes(labels, k))
-    labels = climb_among(
-        rows, model, labels, task.generator, bias, keep_clusters=True, max_sweeps=3, tick=task.tick
-    )
-    return _evidence(rows, labels, fit_block(rows.cells(labels, k), task.kind, model, steps=4))
 
 
 def _evidence(rows: Rows, labels: Tensor, model: Block) -> float:

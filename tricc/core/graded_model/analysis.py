@@ -5,6 +5,7 @@ from functools import cached_property
 
 from torch import Tensor
 
+from tricc.core import block_search
 from tricc.core.fit import Fit, Task, one_cluster
 from tricc.core.graded_model import levels, positions, repeats
 from tricc.core.graded_model.boundaries import has_boundaries
@@ -12,11 +13,13 @@ from tricc.core.graded_model.pairs import Pairs
 from tricc.core.graded_model.positions import Positions, first_guess, fit_positions
 from tricc.core.rows import Rows
 from tricc.support import ranks
+from tricc.support.names import MOST_CENTRAL
 
 MOST_DIMENSIONS = 64
 MOST_STEPS, LEAST_STEPS = 128, 48
 WORK = 16_000_000  # steps × rows. A large study needs fewer steps, as its spectral start is better.
 RATE, FIRST_PRIOR_WEIGHT = 0.15, 0.3
+POLISH_ROUNDS, MOST_POLISHED = 6, 32  # the block model slows with the cube of k
 FINAL_STEPS, FINAL_RATE = 16, 0.05  # on more of the answers, where the first fit saw only a sample
 
 
@@ -46,8 +49,7 @@ class GradedAnalysis:
 
     def finish(self, k: int | None) -> Fit:
         """The best fit, or the best with exactly k clusters, with its confidence."""
-        known = [fit for fit in self.fits if k in (None, fit.k)]
-        fit = known[0] if known else levels.with_k(self.found, k or 1, self.task.generator)
+        fit = self.fits[0] if k is None or k == self.fits[0].k else self._with_k(k)
         return replace(fit, confidence=repeats.confidence(self.pairs, self.found, fit, self.task.generator))
 
     def structure(self) -> str:
@@ -63,6 +65,21 @@ class GradedAnalysis:
     def lifts(self, task: Task) -> Tensor:
         """The workers' histograms of ``core.attention``."""
         return positions.lifts(task, self.found)
+
+    def _with_k(self, k: int) -> Fit:
+        """Where the mixture does not support k, the cuts to make are those that predict the answers best.
+
+        Not so for most-central answers, which say so much of an item's place within its cluster that the
+        block model cuts the large ones.
+        """
+        task = self.task
+        if k == 1:
+            return one_cluster(task.rows)
+        fit, tightest = levels.with_k(self.found, k, task.generator)
+        if task.kind == MOST_CENTRAL or k > MOST_POLISHED:
+            return fit
+        trials = [block_search.settle(task, labels, POLISH_ROUNDS) for labels in (fit.labels, tightest)]
+        return replace(fit, labels=max(trials, key=lambda trial: round(trial[1].log_likelihood, 3))[0])
 
 
 def draw_map(task: Task, points: Tensor) -> GradedAnalysis:

@@ -17,8 +17,8 @@ from scipy.spatial.distance import cdist
 from tricc.core.graded_model.proposals import lloyd
 from tricc.core.tree import centres_of, cut, ward_tree
 
-CLOUDS = 8
-SIGNIFICANT = 2.0  # standard errors above the clouds' mean
+CLOUDS = 12
+SIGNIFICANT = 2.33  # standard errors above the clouds' mean: the 1% level
 LEAST_ITEMS, PER_CLUSTER = 300, 12  # of a larger map, a sample of this size is looked at
 EVEN = 0.25  # the mean distance of an even stretch from its centre
 SCATTER = 2 / 3  # the standard deviation of the log of that mean, times √items

@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from tricc.core.fit import Fit
+from tricc.core.fit import MARGIN, Fit
 from tricc.core.graded_model.mixture import Mixtures, fit_mixtures
 from tricc.core.graded_model.positions import Positions
 from tricc.core.graded_model.proposals import BATCH_CELLS, propose
@@ -15,6 +15,7 @@ from tricc.core.tree import cut, ward_tree
 
 EVERY_K_UP_TO = 16
 RUNGS = 6  # values of k tried for each doubling beyond that
+TWINS = 3  # items to a cluster. Fewer say little of their own spread, and must win by a margin.
 MOST_OTHERS = 3
 ANOTHER_LEVEL = 1.34  # levels differ by more than this factor in k,
 SAME_LEVEL = 0.9  # and agree with an adjusted Rand index below this
@@ -29,15 +30,13 @@ def search(found: Positions, generator: torch.Generator) -> list[Fit]:
     """The best mixture for each k, up to twice the best k and closely spaced around it. Best first."""
     tree, most = ward_tree(host_points(found)), max(len(found.mean) // 2, 2)
     best: dict[int, Fit] = {}
-    tried: set[int] = set()
 
     def attempt(ks: np.ndarray) -> int:
         """Try the values of k that are new, and return the best so far."""
-        new = sorted({k for k in ks.round().astype(int).tolist() if 2 <= k <= most} - tried)
-        tried.update(new)
-        for fit in _fits(found, tree, new, generator):
-            if fit.k not in best or fit.evidence > best[fit.k].evidence:
-                best[fit.k] = fit
+        new = sorted({k for k in ks.round().astype(int).tolist() if 2 <= k <= most} - best.keys())
+        for batch in _batches(new, len(found.mean)):
+            starts = propose(found.mean[None], [cut(tree, k) for k in batch], generator)
+            best.update((fit.k, fit) for fit in _fits(found, starts))
         return max(best, key=lambda k: best[k].evidence)
 
     top = EVERY_K_UP_TO
@@ -49,9 +48,10 @@ def search(found: Positions, generator: torch.Generator) -> list[Fit]:
     return sorted(best.values(), key=lambda fit: -fit.evidence)
 
 
-def with_k(found: Positions, k: int, generator: torch.Generator) -> Fit:
-    """The best mixture found with exactly k clusters."""
-    return _fits(found, ward_tree(host_points(found)), [k], generator)[0]
+def with_k(found: Positions, k: int, generator: torch.Generator) -> tuple[Fit, Tensor]:
+    """A mixture with exactly k clusters, and the k-means labels that it started from."""
+    starts = propose(found.mean[None], [cut(ward_tree(host_points(found)), k)], generator)
+    return _fits(found, starts)[0], starts[0]
 
 
 def other_levels(found: Positions, chosen: Fit) -> list[Fit]:
@@ -82,14 +82,9 @@ def _nested_agreement(first: np.ndarray, second: np.ndarray) -> float:
     return (fine - by_chance) / ((fine + coarse) / 2 - by_chance)
 
 
-def _fits(found: Positions, tree: np.ndarray, ks: list[int], generator: torch.Generator) -> list[Fit]:
-    """One fit for each of the ascending ``ks``. A mixture that has let a cluster go keeps its start."""
-    fits = []
-    for batch in _batches(ks, len(found.mean)):
-        starts = propose(found.mean[None], [cut(tree, k) for k in batch], generator)
-        mixtures = _mixtures(found, starts)
-        fits += _records(found, mixtures, kept_whole(mixtures.chances.argmax(2), starts))
-    return fits
+def _fits(found: Positions, starts: Tensor) -> list[Fit]:
+    mixtures = _mixtures(found, starts)
+    return _records(found, mixtures, kept_whole(mixtures.chances.argmax(2), starts))
 
 
 def kept_whole(labels: Tensor, starts: Tensor) -> Tensor:
@@ -111,7 +106,9 @@ def _mixtures(found: Positions, labels: Tensor, **options: int) -> Mixtures:
 
 def _records(found: Positions, mixtures: Mixtures, labels: Tensor) -> list[Fit]:
     chances = mixtures.chances.gather(2, labels[..., None]).squeeze(2).double()
-    figures = labels.amax(1) + 1, mixtures.evidence + found.evidence, mixtures.complexity, mixtures.separation
+    ks = labels.amax(1) + 1
+    twins = MARGIN * (TWINS * ks > labels.shape[1])
+    figures = ks, mixtures.evidence + found.evidence - twins, mixtures.complexity + twins, mixtures.separation
     rows = torch.stack([figure.double() for figure in figures], 1).tolist()
     return [
         Fit(own, round(k), evidence + cost, evidence, sure, separation=separation if k > 1 else math.nan)

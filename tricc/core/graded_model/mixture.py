@@ -18,7 +18,7 @@ TAILS = 5.0  # Student's degrees of freedom
 SAME_WIDTH = 4.0  # the shape of the prior on λ
 SAME_SIZE = 10.0  # the concentration of the prior on the shares
 ROUNDNESS = 0.5  # how far ψ is drawn from the clusters' common shape to a sphere
-RESOLUTION = 0.25  # the least variance along an axis: half a unit of distance hardly changes an answer
+RESOLUTION = 0.15  # the least variance along an axis: such small distances hardly change an answer
 ROUNDS = 10
 
 
@@ -82,6 +82,7 @@ def fit_mixtures(points: Tensor, variances: Tensor, labels: Tensor, k: int, roun
     of_shares = counts * shares - (counts + SAME_SIZE).lgamma() + math.lgamma(SAME_SIZE)
     complexity = ((of_centres + of_widths + of_shares) * present).double().sum((1, 2))
     complexity += ((n + size * SAME_SIZE).lgamma() - (size * SAME_SIZE).lgamma()).view(-1)
+    complexity -= (size + 1).lgamma().view(-1)  # any order of the clusters is the same partition
     return Mixtures(chances, fit - complexity - cloud, complexity, _separation(points, centres, absent))
 
 
