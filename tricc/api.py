@@ -57,7 +57,7 @@ def cluster(
     n_clusters : int, optional
         Exactly this many clusters (auto, tste and crowdclust). By default the method finds the number.
     device : str or torch.device
-        "auto" takes CUDA if there is one.
+        "auto" takes CUDA if there is one and the answers are many; see docs/devices.md.
     random_state : int or None
         One seed gives one result. None draws a fresh seed.
     **options

@@ -18,6 +18,7 @@ from tricc.support import threads
 def short_chunks(monkeypatch):
     monkeypatch.setattr(rows_module, "CPU_CHUNK", 16)
     monkeypatch.setattr(kernels, "PIECE", 8)
+    monkeypatch.setattr(kernels, "LONG", range(20, 2**31))
     monkeypatch.setattr(kernels, "HUGE_BYTES", 64)
 
 
@@ -84,10 +85,10 @@ def test_sums_by_key_hold_for_keys_of_any_size(scale):
     )
 
 
-@pytest.mark.parametrize("length", [8, 100])
+@pytest.mark.parametrize("length", [4, 100])
 def test_a_draw_serves_the_later_places_first(length):
     rng = np.random.default_rng(length)
-    supply, keys, wanted = rng.integers(length // 3, size=5), *rng.integers(5, size=(2, length))
+    supply, keys, wanted = rng.integers(length // 2, size=5), *rng.integers(5, size=(2, length))
     left, expected = supply.copy(), np.zeros(length, dtype=int)
     for place in reversed(range(length)):
         expected[place] = min(left[keys[place]], wanted[place])
@@ -99,6 +100,15 @@ def test_a_draw_serves_the_later_places_first(length):
 def test_the_sort_is_stable(n_threads):
     keys = torch.randint(-3, 4, (200,), generator=torch.Generator().manual_seed(0))
     assert all(map(torch.equal, sort_with_order(keys), torch.sort(keys, stable=True)))
+
+
+@pytest.mark.parametrize("scale", [0, 1, 2**10, 2**11, 2**20, 2**50])
+@pytest.mark.parametrize("length", [9, 300])
+def test_keys_of_any_range_are_sorted_and_ordered(n_threads, length, scale):
+    keys = torch.from_numpy(np.random.default_rng(0).integers(-scale, scale + 1, length)) - 5
+    ordered, order = torch.sort(keys, stable=True)
+    assert kernels.order_of(keys).tolist() == order.tolist()
+    assert torch.equal(kernels.sort_(keys.clone()), ordered)
 
 
 @pytest.mark.parametrize("n_items", [6, 2**15 - 1, 2**21 - 1, 2**21, 2**30])

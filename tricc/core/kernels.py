@@ -1,4 +1,4 @@
-"""Primitives that run faster on the CPU through NumPy or on threads, with the same result as torch's.
+"""Primitives that run faster on the CPU through NumPy, SciPy or threads, with the same result as torch's.
 
 A CPU tensor and its NumPy view share memory, so nothing is copied. Any other device takes torch's kernel.
 """
@@ -8,12 +8,15 @@ from itertools import pairwise
 
 import numpy as np
 import torch
+from scipy.sparse import csr_array
 from torch import Tensor
 
 from tricc.support import threads
 
 HUGE_BYTES = 1 << 22  # from here on, NumPy asks Linux for huge pages
 PIECE = 1 << 16  # fewer elements than this are not worth a thread
+BUCKETS = 1 << 11  # a counting sort among this many stays in the cache
+LONG = range(1 << 20, 1 << 31)  # the lengths at which a sort starts by counting
 
 
 def empty(shape: tuple[int, ...], dtype: torch.dtype, device: torch.device) -> Tensor:
@@ -48,17 +51,46 @@ def sort_(keys: Tensor) -> Tensor:
     """Sort whole numbers in place. To learn the order too, put each key's position in its low bits. (m,)"""
     if keys.device.type != "cpu":
         return keys.copy_(torch.sort(keys).values)
-    parts = [keys.numpy()]
-    while 2 * len(parts) <= len(_shares(keys)):
-        parts = [half for halves in threads.each(_halves, parts, keys.device) for half in halves]
-    threads.each(np.ndarray.sort, parts, keys.device)
+    flat = keys.numpy()
+    if len(flat) not in LONG:
+        flat.sort()
+        return keys
+    low, high = map(int, torch.aminmax(keys))
+    shift = next(bits for bits in range(64) if (high >> bits) - (low >> bits) < BUCKETS)
+    buckets = empty(keys.shape, torch.int32, keys.device)
+    for start in range(0, len(flat), PIECE):
+        buckets.numpy()[start : start + PIECE] = (flat[start : start + PIECE] >> shift) - (low >> shift)
+    spread, ends = _by_bucket(flat, buckets)
+
+    def sort_buckets(span: slice) -> None:
+        """Finish the buckets that start in this span."""
+        for start, end in pairwise(ends):
+            if span.start <= start < span.stop:
+                flat[start:end] = spread[start:end]
+                flat[start:end].sort()
+
+    threads.each(sort_buckets, _shares(keys), keys.device)
     return keys
 
 
-def _halves(keys: np.ndarray) -> list[np.ndarray]:
-    """Move the lower half of the keys to the front, and return views of both halves."""
-    keys.partition(len(keys) // 2)
-    return np.split(keys, [len(keys) // 2])
+def order_of(keys: Tensor) -> Tensor:
+    """The order of a stable sort, for keys that leave room for a position in 63 bits. (m,) -> (m,)
+
+    Small keys make it faster, and the result int32.
+    """
+    bits, (low, high) = len(keys).bit_length(), torch.stack(torch.aminmax(keys)).tolist()
+    if keys.device.type == "cpu" and len(keys) in LONG and high - low < BUCKETS:
+        return torch.from_numpy(_by_bucket(np.arange(len(keys), dtype=np.int32), (keys - low).int())[0])
+    narrow = max(-low, high) < 1 << max(31 - bits, 0) and bits < 31
+    packed = torch.arange(len(keys), dtype=torch.int32 if narrow else torch.int64, device=keys.device)
+    return sort_(packed.add_(keys, alpha=1 << bits)).bitwise_and_((1 << bits) - 1)
+
+
+def _by_bucket(values: np.ndarray, buckets: Tensor) -> tuple[np.ndarray, list[int]]:
+    """A stable counting sort, and where the buckets end: SciPy's way from a sparse row to its columns."""
+    row = csr_array((values, buckets.numpy(), np.array([0, len(values)], dtype=np.int32)), (1, BUCKETS))
+    columns = row.tocsc()
+    return columns.data, columns.indptr.tolist()
 
 
 def _shares(values: Tensor) -> list[slice]:

@@ -257,14 +257,6 @@ def sort_with_order(keys: Tensor) -> tuple[Tensor, Tensor]:
     return packed >> bits, packed.bitwise_and_((1 << bits) - 1)
 
 
-def order_of(keys: Tensor) -> Tensor:
-    """Only the order of that sort, in int32 where the keys are small enough: twice as fast. (m,) -> (m,)"""
-    bits, (low, high) = len(keys).bit_length(), torch.stack(torch.aminmax(keys)).tolist()
-    narrow = max(-low, high) < 1 << max(31 - bits, 0) and bits < 31
-    packed = torch.arange(len(keys), dtype=torch.int32 if narrow else torch.int64, device=keys.device)
-    return sort_(packed.add_(keys, alpha=1 << bits)).bitwise_and_((1 << bits) - 1)
-
-
 def run_starts(ordered: Tensor) -> Tensor:
     """Mark the first of each run of equal keys. (m,) -> (m,) bool"""
     first = torch.ones_like(ordered, dtype=torch.bool)

@@ -12,10 +12,10 @@ from itertools import count
 import torch
 from torch import Tensor
 
-from tricc.core.kernels import gather, positions
+from tricc.core.kernels import gather, order_of, positions
 from tricc.core.labels import arange
 from tricc.core.paper.pairs import by_side, fold, opposed, opposite, pairs_of
-from tricc.core.rows import Rows, chunk_size, number_keys, order_of, run_starts, sort_with_order
+from tricc.core.rows import Rows, chunk_size, number_keys, run_starts, sort_with_order
 from tricc.errors import InputError
 from tricc.support import memory
 
@@ -129,9 +129,9 @@ def _matching_pass(pairs: Rows, turns: int) -> tuple[Tensor, Tensor]:
 def draw(supply: Tensor, keys: Tensor, wanted: Tensor) -> Tensor:
     """Take up to ``wanted`` from ``supply[keys]``, in place, and return what each gets. -> (m,)
 
-    Later places come first. Half a chunk at a time, the keys' entries stay in the cache, and few contend.
+    Later places come first. In short pieces, the keys' entries stay in the cache, and few contend.
     """
-    size = chunk_size(keys.device) // 2
+    size = chunk_size(keys.device) // 4
     if len(keys) <= size:
         return _draw_at_once(supply, keys, wanted)
     parts = zip(keys.split(size)[::-1], wanted.split(size)[::-1], strict=True)
