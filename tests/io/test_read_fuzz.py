@@ -60,6 +60,22 @@ OPTIONS = [
     {"weight": 4, "strict": True},
     {"separator": "space"},
     {"part": (1, 3)},
+    {"where": "2>1", "fractional": True},
+    {"votes": "4,5", "ties": "0"},
+    {"columns": "1,2,3,4", "ranked": True},
+    {"columns": "2", "answer": "1,3"},
+]
+TRIAL = {"ref": {"id": 1}, "options": [2, 3, 4], "picks": [4, 2], "log": [{"t": 1}, {"t": 2}]}
+SHAPES = [{"p1": [TRIAL, TRIAL], "p2": [TRIAL]}, {"a": [1, 2], "b": [3, 4], "odd": [5, 6]}]
+SHAPED_TEXTS = [
+    "ref,a,b,c,d,clicks\n1,2,3,4,5,a;c\n2,1,3,4,,b\n",
+    "a,b,c,ab,ac,bc\n1,2,3,4,0,1\n2,3,4,0,0,2\n",
+    "ref,a,b,c,a_rank,b_rank,c_rank\n1,2,3,4,2,1,3\n",
+    "ref,left,right,choice\n1|2,3|4,5|1,3|1\n2|1,3|4,5|6,5|4\n",
+    'ref,a,b,Answer.x\n1,2,3,"[{""a"":true,""b"":false}]"\n',
+    "Timestamp,Odd? u / v / w,Odd? w / x / u\n1,u,x\n2,v,x\n",
+    "a1,b1,odd1,a2,b2,odd2\n1,2,3,4,5,6\n",
+    "anchor,selected,unselected\n1,[2 3],[4 5]\n",
 ]
 
 
@@ -79,7 +95,9 @@ def samples():
     ]
     arrays = [npy(np.array(rows, dtype=dtype)) for dtype in ("u1", "f4", "U2")]
     records = [json.dumps([dict(zip(("a", "b", "odd"), row, strict=True)) for row in rows]).encode()]
-    return [*texts, *(plain + packed + arrays + records) * 2, workbook(answers=rows)]
+    shapes = [json.dumps(value).encode() for value in SHAPES]
+    shapes += [text.encode() for text in SHAPED_TEXTS]
+    return [*texts, *shapes * 2, *(plain + packed + arrays + records) * 2, workbook(answers=rows)]
 
 
 def damaged(content, rng):

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from study import as_shown, as_text, assert_holds, named, read, rows_of, simulated
+from study import as_shown, as_text, assert_holds, meaning, named, read, rows_of, simulated
 
 import tricc
 from tricc import InputError, TriccWarning
@@ -104,12 +104,13 @@ def test_other_columns_do_not_change_the_layout():
 
 def test_examples_in_the_docs_say_what_the_docs_say():
     page = (Path(__file__).parents[2] / "docs/input.md").read_text("utf-8")
-    examples = re.findall(r"^\*\*(.*?)\*\*.*?\(([a-z-]+)\).*?```csv\n(.*?)```", page, re.M | re.S)
-    assert len(examples) == page.count("```csv") >= 10
-    for layout, kind, text in examples:
-        answers = read(text)
-        assert_holds(answers, [["cat", "dog", "bus"]], kind)
-        assert layout.lower() in answers.source.lower()
+    table = page.partition("## Shapes")[2].partition("An answer may be")[0]
+    examples = re.findall(r"\| ([a-z-]+) \| `(.*?)` \|", table)
+    assert len(examples) == table.count("\n|") - 2
+    for kind, text in examples:
+        answers = read(text.replace(" ↵ ", "\n"))
+        assert answers.kind == kind
+        assert meaning([["cat", "dog", "bus"]], kind)[0] in meaning(rows_of(answers), kind), text
 
 
 def test_salmon_ids_are_not_mixed_with_its_file_names():

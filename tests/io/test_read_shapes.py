@@ -194,6 +194,26 @@ def test_true_and_false_columns(words):
     assert answers.weights is None
 
 
+@pytest.mark.parametrize("places", [(1, 2, 3), ("image1", "image2", "image3"), ("left", "middle", "right")])
+def test_radio_buttons_of_any_name(places):
+    rows = [
+        [*items, json.dumps([{"q7": {name: i == p for i, name in enumerate(places)}}])]
+        for items, p in shown(ODD)
+    ]
+    assert_holds(read([["Input.a", "Input.b", "Input.c", "Answer.taskAnswers"], *rows]), named())
+
+
+def test_lists_of_whole_questions():
+    questions = people(shown(ODD))
+    records = [
+        {"worker": w, "triplets": [i for i, _ in qs], "responses": [p for _, p in qs]}
+        for w, qs in questions.items()
+    ]
+    assert_holds(read(json.dumps(records)), named())
+    rows = [["".join(f"<img src='{item}'>" for item in items), place, "x"] for items, place in shown(ODD)]
+    assert_holds(read_as_advised([["stimulus", "response", "trial_type"], *rows]), named())
+
+
 def test_shares_are_no_votes():
     with pytest.raises(InputError, match=r"line 2: '0.6' in the column 'left_vote'"):
         read("ref,left,right,left_vote,right_vote\n1,2,3,0.6,0.4\n")
@@ -253,6 +273,14 @@ NESTINGS = {
     ],
     "lists of fields": [
         {"worker": who} | {f: [t[f] for t in ts] for f in ts[0]} for who, ts in people(TRIALS).items()
+    ],
+    "answers beside trials": [
+        {
+            "worker": who,
+            "trials": [{f: t[f] for f in list(t)[:3]} for t in ts],
+            "responses": [t["response"] for t in ts],
+        }
+        for who, ts in people(TRIALS).items()
     ],
     "pandas": {
         f: {str(i): t.get(f, f"p{i // 30}") for i, t in enumerate(TRIALS)} for f in (*TRIALS[0], "worker")
@@ -376,6 +404,8 @@ def test_numbered_columns(names):
         ("Is {} more like {} or {}?", ANCHOR, None),
         ("{1} or {2}: which is closer to {0}?", ANCHOR, None),
         ("Which is more like {}: {} or {}?", ANCHOR, None),
+        ("Pick the odd one: A) {} B) {} C) {}", ODD, "ABC"),
+        ("Is {} closer to {} or to {}?", ANCHOR, "12"),
     ],
 )
 @pytest.mark.parametrize("qualtrics", [False, True])
@@ -403,6 +433,15 @@ def test_survey_whose_anchors_are_never_options():
     with pytest.warns(TriccWarning, match="shares no item"):
         answers = read(rows)
     assert (answers.kind, len(answers), answers.n_items) == (ANCHOR, 120, 32)
+
+
+def test_survey_question_without_a_usable_answer_is_counted():
+    texts = ["Odd one? {} / {} / {}".format(*items) for items, _ in shown(ODD)[:9]]
+    with pytest.warns(
+        TriccWarning, match="1 where the answer is a tie. The first is the input, line 2, column 10"
+    ):
+        answers = read([["Timestamp", *texts], [1, *(items[p] for items, p in shown(ODD)[:8]), "Not sure"]])
+    assert_holds(answers, named()[:8])
 
 
 def test_survey_without_its_items_is_told_so():

@@ -12,9 +12,10 @@ from tricc.io.columns.guess import guesses
 from tricc.io.flags import flags
 from tricc.io.options import Options
 from tricc.io.questions.reshape import Questions
-from tricc.io.tables.table import Table
+from tricc.io.tables.table import Table, clean
 
-_ROWS, _TRIES = 4000, 6
+_ROWS, _CELLS = 2000, 100_000  # that are tried: at least so many rows, and more of a narrow table
+_TRIES, _WIDEST = 6, 1000
 _ENOUGH = 30  # with fewer answers, a guess at the columns or the kind is worth less than the general advice
 _OPTIONAL = ("ties", "answer_format", "fractional")
 
@@ -23,13 +24,15 @@ Reader = Callable[[Questions], Checked]
 
 def advise(tables: Sequence[Questions], read: Reader) -> str | None:
     """A sentence with the flags that read the first of ``tables``, and those like it; or None."""
-    first = _first_rows(tables)
-    known = layouts.recognise(first.frame.header or ()) is not None
+    if tables[0].frame.width > _WIDEST:
+        return None
+    known = layouts.recognise(tables[0].frame.header or ()) is not None
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         try:
+            first = _first_rows(tables)
             tries = list(islice(guesses(first), _TRIES))
-        except InputError:  # about an option that the user gave
+        except InputError:  # about a row, or an option that the user gave
             return None
         for options, confirmed in tries:
             answers = _tried(read, first, options)
@@ -53,12 +56,14 @@ def advise(tables: Sequence[Questions], read: Reader) -> str | None:
 def _first_rows(tables: Sequence[Questions]) -> Questions:
     """One participant's file may be too short to show anything."""
     first = tables[0]
-    alike = (each for each in tables if each.frame.header == first.frame.header)
-    rows = (
-        row for each in alike for position, row in each.table.head.items() if position >= each.frame.start
-    )
-    table = Table(first.table.name, [row[: first.frame.width] for row in islice(rows, _ROWS)])
-    table.header = first.frame.header is not None
+    size, rows = max(_ROWS, _CELLS // first.frame.width), list[Sequence[str]]()
+    for each in tables:
+        if each.frame.header == first.frame.header and len(rows) < size:
+            with each.table.parsing():
+                body = islice(each.table.body(each.frame.start, first.frame.width), size - len(rows))
+                rows += ([*map(clean, row[: first.frame.width])] for _, row in body)
+    table = Table(first.table.name, rows)
+    table.header, table.head = first.frame.header is not None, dict(enumerate(map(list, rows)))
     return replace(first, table=table, frame=replace(first.frame, start=0))
 
 

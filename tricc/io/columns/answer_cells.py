@@ -1,5 +1,6 @@
 """What the cells of an answer column stand for: items, positions or words for a place, alone or as lists."""
 
+import unicodedata
 from collections import Counter
 
 import numpy as np
@@ -148,5 +149,5 @@ def _place_key(text: str) -> str:
     return names.key(text) if any(map(str.isalpha, text)) and as_whole(text) is None else _loose(text)
 
 
-_SPELLERS = (_loose, lambda text: _loose(bare(text)))
+_SPELLERS = (_loose, lambda text: _loose(unicodedata.normalize("NFKC", bare(text)).removesuffix(".")))
 _AFFIXES = (("", ""), ("arrow", ""), ("", "arrow"), ("option", ""), ("choice", ""), ("image", ""))

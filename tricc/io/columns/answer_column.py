@@ -131,9 +131,9 @@ def _read(cells: AnswerCells, column: int, entries: np.ndarray) -> _Reading:
                 f"Pass --answer-format {best} or --answer-format {rival}.",
             )
     meaning = _MEANINGS.get(best, best) if numbers or best not in (FROM_0, FROM_1) else "a place"
-    fate = np.select(
-        [ties, fits[best], missing.all(0)], [fates.TIE, fates.KEPT, fates.NO_ANSWER], fates.BAD_ANSWER
-    )
+    fate = np.where(missing.all(0), np.uint8(fates.NO_ANSWER), np.uint8(fates.BAD_ANSWER))
+    np.copyto(fate, fates.KEPT, where=fits[best])
+    np.copyto(fate, fates.TIE, where=ties)
     return _Reading(column, best, meaning, entries, picks[best], fate)
 
 

@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cache
 from itertools import permutations
 
 import numpy as np
@@ -12,6 +13,7 @@ from tricc.io.columns import names
 from tricc.io.columns.answer_cells import is_tie
 from tricc.io.columns.coherence import LIKELY, SURE, agreement, in_order, transitivity
 from tricc.io.columns.sample import Sample
+from tricc.io.columns.tallies import as_tally
 from tricc.io.questions.cell_text import listed
 from tricc.io.tables.table import as_whole, is_missing
 from tricc.support.names import ANCHOR, MOST_CENTRAL, ODD_ONE_OUT
@@ -26,7 +28,7 @@ class Guess:
     """``fit`` is the agreement of the answers so read, and ``sign`` their transitivity."""
 
     items: tuple[int, ...]
-    kind: str
+    kind: str | None
     answer: int | None = None
     keys: tuple[str, ...] = ()
     ties: tuple[str, ...] = ()
@@ -52,13 +54,15 @@ class Search:
             for p, c in enumerate(items)
             if names.says(f"{names.ANCHOR}|stimulus|stim", sample.frame.label(c))
         ]
-        self.kind = kind or (ANCHOR if len(named) == 1 or len(items) > 3 else None)
+        self.kind = kind or (ANCHOR if len(named) == 1 < len(items) or len(items) > 3 else None)
         self.anchors = [0] if fixed else named if len(named) == 1 else list(range(len(items)))
 
     def ordered(self) -> Iterator[Guess]:
         """No answer column: the order of the items is the answer."""
         if len(self.items) == 3:
             yield self._coded(None, np.zeros(self.sample.size, dtype=np.int64), [""], alone=True)
+        elif len(self.items) == 1 and self.sample.frame.width <= 2:
+            yield Guess(self.items, self.kind, fit=SURE)
 
     def answer(self, column: int) -> Iterator[Guess]:
         sample, n = self.sample, len(self.items)
@@ -67,32 +71,26 @@ class Search:
         keys = sorted((key for key, count in counts.items() if count > 0.03 * counts.total()), key=_natural)
         if set("".join(keys)) <= set("abcdefgh") and "a" in keys:
             keys.sort()
-        if n >= 3 and counts and sample.equal(column, self.items) > 0.7:
+        if n < 3:  # the options are in a list
+            for tried in (), tuple(keys):
+                yield Guess(self.items, self.kind, column, tried)
+        elif counts and sample.equal(column, self.items) > 0.7:
             yield self._chosen_items(column)
         elif n > 3 and len(counts) > 1:
             yield from self._many(column, cells, keys)
         elif 2 <= len(keys) <= 4 and sum(counts[key] for key in keys) > 0.9 * counts.total():
             codes = np.array([keys.index(cell) if cell in keys else -1 for cell in cells])
-            yield (
-                self._coded(column, codes, keys)
-                if n == 3
-                else Guess(self.items, self.kind or ODD_ONE_OUT, column, tuple(keys))
-            )
+            yield self._coded(column, codes, keys)
 
     def votes(self, others: list[int]) -> Iterator[Guess]:
-        """Two or three neighbouring columns of small numbers."""
-        counts = [
-            c
-            for c in others
-            if len(self.sample.counts(c)) > 1 and all(_is_count(x) for x in self.sample.counts(c))
-        ]
-        for first in counts if len(self.items) == 3 else ():
-            for size in 2, 3:
-                columns = tuple(range(first, first + size))
-                if {*columns} <= {*counts} and first - 1 not in counts and first + size not in counts:
-                    tallies = np.array(
-                        [[int(x) if _is_count(x) else 0 for x in self.sample.cells[c]] for c in columns]
-                    )
+        """Two or three neighbouring columns of small numbers, or of true and false."""
+        counts = {c for c in others if len(self.sample.counts(c)) > 1 and not self.sample.is_counter(c)}
+        counts -= {c for c in counts if names.says(names.ANSWER, self.sample.frame.label(c))}
+        counts = {c for c in counts if all(0 <= as_tally(cell) < 1000 for cell in self.sample.counts(c))}
+        for first in sorted(counts) if len(self.items) == 3 else ():
+            for columns in (first, first + 1), (first, first + 1, first + 2):
+                if {*columns} <= counts and not {first - 1, columns[-1] + 1} & counts:
+                    tallies = np.array([[*map(cache(as_tally), self.sample.cells[c])] for c in columns])
                     guess = self._coded(None, tallies.argmax(0), [*map(str, columns)])
                     if not guess.ties:
                         yield replace(guess, keys=(), votes=tuple(map(int, guess.keys)))
@@ -172,20 +170,15 @@ class Search:
 
     def _fitted(self, guess: Guess, order: list[int], picks: np.ndarray) -> Guess:
         """The guess with its items in ``order`` and how well it fits."""
-        rows = in_order(self.shown[order], picks, guess.kind)[:, picks >= 0]
+        kind = guess.kind or ODD_ONE_OUT
+        rows = in_order(self.shown[order], picks, kind)[:, picks >= 0]
         items = tuple(self.items[place] for place in order)
-        return replace(
-            guess, items=items, fit=agreement(rows, guess.kind), sign=transitivity(rows, guess.kind)
-        )
+        return replace(guess, items=items, fit=agreement(rows, kind), sign=transitivity(rows, kind))
 
 
 def _unwrapped(cell: str) -> str:
     entries = listed(cell)
     return entries[0] if entries and len(entries) == 1 else cell
-
-
-def _is_count(cell: str) -> bool:
-    return cell.isdecimal() and len(cell) < 4
 
 
 def _natural(key: str) -> tuple[float, str]:

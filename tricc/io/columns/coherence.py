@@ -12,14 +12,14 @@ from tricc.support.names import ANCHOR, MOST_CENTRAL, ODD_ONE_OUT
 
 SURE = 5  # standard errors
 LIKELY = 3  # enough for transitivity, which a dozen items keep below 7 however many the answers
-_ROWS = 1 << 17  # of which codings are compared
+_ROWS = 1 << 16  # of which codings are compared
 _ITEMS = 300  # transitivity looks at the commonest items only
 
 #: For each kind and each choice among the options, the order in which the shown items make a row.
-ORDERS = {
-    ODD_ONE_OUT: np.array([[1, 2, 0], [0, 2, 1], [0, 1, 2]]),
-    ANCHOR: np.array([[0, 1, 2], [0, 2, 1]]),
-    MOST_CENTRAL: np.array([[0, 1, 2], [1, 0, 2], [2, 0, 1]]),
+_ORDERS = {
+    ODD_ONE_OUT: [[1, 2, 0], [0, 2, 1], [0, 1, 2]],
+    ANCHOR: [[0, 1, 2], [0, 2, 1]],
+    MOST_CENTRAL: [[0, 1, 2], [1, 0, 2], [2, 0, 1]],
 }
 _VOTES = {  # a row's two columns, and how near it says they are
     ODD_ONE_OUT: ((0, 1, 2), (0, 2, -1), (1, 2, -1)),
@@ -31,10 +31,11 @@ _VOTES = {  # a row's two columns, and how near it says they are
 def in_order(shown: np.ndarray, picks: np.ndarray, kind: str) -> np.ndarray:
     """The rows of ``kind``, from the items as shown and the option picked. (3, m), (m,) -> (3, m)"""
     rows = shown.copy()
-    for pick, order in enumerate(ORDERS[kind]):
+    for pick, order in enumerate(_ORDERS[kind]):
         picked = picks == pick
         for target, source in enumerate(order):
-            np.copyto(rows[target], shown[source], where=picked)
+            if target != source:  # a product is several times faster than a masked copy
+                rows[target] += (shown[source] - shown[target]) * picked
     return rows
 
 

@@ -4,6 +4,8 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from enum import IntEnum
+from itertools import islice
 
 from tricc.io.columns import layouts, names
 from tricc.io.columns.coding_search import Guess, Search
@@ -11,12 +13,25 @@ from tricc.io.columns.coherence import SURE
 from tricc.io.columns.filters import find_filters, without_practice
 from tricc.io.columns.sample import Sample
 from tricc.io.options import Column, Options
+from tricc.io.questions.cell_text import options_in
 from tricc.io.questions.reshape import Questions
 from tricc.io.tables.header import locate
 from tricc.io.tables.table import as_number, as_whole
-from tricc.support.names import ODD_ONE_OUT
+from tricc.support.names import ANCHOR, ODD_ONE_OUT
 
 _COLUMNS = 40  # the most that are compared with one another
+_ACCURACY = "(is|was)?correct|acc(uracy)?"  # says whether the design's own option was chosen
+
+
+class _Trust(IntEnum):
+    """The order in which readings are suggested."""
+
+    PERSONAL = 0  # named for what a person did
+    FITTING = 1  # the answers bear it out
+    EITHER = 2  # may be the person's or the design's
+    ORDER = 3  # no answer column: the rows are answers as they stand
+    UNCONFIRMED = 4
+    NONE = 5
 
 
 def guesses(questions: Questions) -> Iterator[tuple[Options, bool]]:
@@ -46,7 +61,9 @@ def _as_options(guess: Guess, sample: Sample, given: Options) -> Options:
     return replace(
         given,
         columns=[*map(name, guess.items)],
-        kind=given.kind if guess.kind == ODD_ONE_OUT and not sample.frame.header else guess.kind,
+        kind=given.kind
+        if guess.kind == ODD_ONE_OUT and not (sample.frame.header or given.kind)
+        else guess.kind,
         answer=given.answer if guess.answer is None or given.answer is not None else name(guess.answer),
         answer_format=",".join(guess.keys) or None,
         ties=",".join(guess.ties) or given.ties,
@@ -73,6 +90,10 @@ def _item_columns(questions: Questions, sample: Sample) -> Iterator[tuple[int, .
     for column, name in enumerate(header):
         stems[re.sub("[0-9]+|[a-d]$|left|right|middle", "#", names.key(name))].append(column)
     yield from (tuple(group) for stem, group in stems.items() if "#" in stem and len(group) == 3)
+    for column in range(min(frame.width, _COLUMNS)):
+        cells = list(islice(sample.counts(column), 50))
+        if len(cells) > 4 and 2 * sum(len(options_in(cell, False)) == 3 for cell in cells) > len(cells):
+            yield (column,)
 
 
 def _sharing_items(sample: Sample, header: Sequence[str]) -> list[tuple[int, ...]]:
@@ -115,19 +136,26 @@ def _readings(questions: Questions, sample: Sample, items: tuple[int, ...]) -> l
     ]
     ordered = list(search.ordered())
 
-    def rank(guess: Guess) -> tuple[int, float]:
-        label = "" if guess.answer is None else frame.label(guess.answer)
-        if names.says(f"{names.PERSONAL}|prediction", label):
-            return 0, -guess.fit
-        if re.fullmatch(names.KEY, names.key(label)):
-            return 5, -guess.fit
-        if names.says(f"{names.ODD}|{names.CENTRAL}|answer|output", label):
-            return 2, -guess.fit
-        named = names.says(f"{names.ANSWER}|{names.LABEL}", label) or names.is_output(label)
-        doubted = guess.fit < SURE or (not named and any(other.fit > guess.fit for other in ordered))
-        return (3 if named else 6) if doubted else 1, -guess.fit
-
     found = [guess for column in others for guess in search.answer(column)] + list(search.votes(others))
-    found.sort(key=rank)
-    sure = [guess for guess in ordered if guess.fit >= SURE]
-    return [g for g in found if rank(g)[0] < 3] + sure + [g for g in found if rank(g)[0] == 3]
+    best_order = max((guess.fit for guess in ordered), default=0)
+
+    def trust(guess: Guess) -> _Trust:
+        label = "" if guess.answer is None else frame.label(guess.answer)
+        if names.says(f"{names.PERSONAL}|prediction", label) or (guess.votes and guess.fit >= SURE):
+            return _Trust.PERSONAL
+        if guess.kind == ANCHOR and guess.fit >= SURE and re.fullmatch(_ACCURACY, names.key(label)):
+            return _Trust.EITHER
+        if re.fullmatch(names.KEY, names.key(label)):
+            return _Trust.NONE
+        if names.says(f"{names.ODD}|{names.CENTRAL}|answer|output", label):
+            return _Trust.EITHER
+        if guess.answer is None and not guess.votes:
+            return _Trust.ORDER if guess.fit >= SURE else _Trust.NONE
+        if names.says(f"{names.ANSWER}|{names.LABEL}|choices|answers", label) or names.is_output(label):
+            return _Trust.FITTING if guess.fit >= SURE else _Trust.UNCONFIRMED
+        if guess.fit >= max(SURE, best_order):
+            return _Trust.FITTING
+        return _Trust.UNCONFIRMED if len(found) == 1 else _Trust.NONE
+
+    trusted = [guess for guess in (*found, *ordered) if trust(guess) != _Trust.NONE]
+    return sorted(trusted, key=lambda guess: (trust(guess), -guess.fit))

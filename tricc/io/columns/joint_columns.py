@@ -1,9 +1,11 @@
 """Find the columns that hold one answer together: votes, flags or ranks for each option, or several picks."""
 
 import re
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import combinations
+from string import ascii_lowercase
 
 from tricc.io.columns import names
 
@@ -33,6 +35,8 @@ def find_joint(options: Sequence[str], header: Sequence[str], anchored: bool) ->
             return Joint(VOTES, columns, of_pairs=True)
     if columns := _one_each(options, header, f"{names.COUNT}|{names.FLAG}"):
         return Joint(VOTES, columns)
+    if columns := _under_one_output(header, len(options)):
+        return Joint(VOTES, columns)
     if anchored and (columns := _one_each(options, header, f"{names.RANKING}|order")):
         return Joint(RANKS, columns)
     return None
@@ -48,6 +52,24 @@ def _one_each(
         only_nouns = re.fullmatch(f"({names.NOUN})*", "".join(style)) and "choice" not in "".join(style)
         if (bare or not only_nouns) and all(len(each) == 1 for each in columns):
             return tuple(each[0] for each in columns)
+    return ()
+
+
+def _under_one_output(header: Sequence[str], count: int) -> tuple[int, ...]:
+    """A form's radio buttons, as Answer.q7.A and Answer.q7.B."""
+    groups: dict[str, dict[str, int]] = defaultdict(dict)
+    for column, name in enumerate(header):
+        if names.is_output(name):
+            path, _, last = name.rpartition(".")
+            groups[path][re.sub(f"^({names.NOUN})+|({names.NOUN})+$", "", names.key(last))] = column
+    numbers, sides = (
+        [*map(str, range(count + 1))],
+        ["left", "right"] if count == 2 else ["left", "middle", "right"],
+    )
+    for group in groups.values():
+        for places in numbers[:-1], numbers[1:], [*ascii_lowercase[:count]], sides:
+            if len(places) == count and group.keys() == {*places}:
+                return tuple(group[place] for place in places)
     return ()
 
 

@@ -1,5 +1,6 @@
 """Recognise from a table's column names what its columns hold. A new layout is one entry in ``LAYOUTS``."""
 
+import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -43,6 +44,7 @@ class Layout:
 
 _ANY = ".*"  # any other column of a table of three
 
+_LETTER = re.compile("[a-zA-Z]")
 _MOST_OPTIONS = 200
 _TWOS = [  # two options, and the third that must not be there
     ("left", "right", "middle|mid"),
@@ -93,7 +95,7 @@ _ANCHORED = (
 _ANY_QUESTION = (
     *(Layout(_CHOICE, None, (a, b, c), names.ANSWER, unless=d) for a, b, c, d in _THREES),
     Layout("jsPsych", None, ("stimulus", "choices"), "response|buttonpressed", FROM_0),
-    Layout("jsPsych", None, (f"{names.OPTIONS}|triplet",), names.ANSWER),
+    Layout("jsPsych", None, (f"{names.OPTIONS}|triplets?",), names.ANSWER),
     Layout(_CHOICE, ANCHOR, ("stimulus|stim", "left", "right"), names.ANSWER),
     Layout(_CHOICE, ANCHOR, ("stimulus|stim", "1", "2"), names.ANSWER, unless="0|3"),
     Layout(_CHOICE, ANCHOR, ("stimulus|stim", "a", "b"), names.ANSWER, unless="c"),
@@ -132,17 +134,20 @@ class Match:
 
 def recognise(header: Sequence[str]) -> Match | None:
     """The first layout whose columns are all in ``header``."""
-    return _recognise(tuple(header))
+    return _recognise(tuple(header)) if any(map(_LETTER.search, header)) else None
 
 
 @lru_cache(maxsize=128)  # files come in hundreds, with one header
 def _recognise(header: tuple[str, ...]) -> Match | None:
-    for layout in (*_many_options(header), *LAYOUTS):
-        match = _among_three(layout, header) if layout.is_loose else _item_columns(layout, header)
-        if match is not None and layout.answer is not None:
-            match = _with_answers(match, header)
-        if match is not None:
-            return match
+    # Answer.q7.left is a radio button, but responses.left may be an item.
+    for outputs in (False, True)[: 1 + any(map(names.is_output, header))]:
+        shown = [name if outputs or not names.is_output(name) else "" for name in header]
+        for layout in (*_many_options(shown), *LAYOUTS):
+            match = _among_three(layout, header) if layout.is_loose else _item_columns(layout, shown)
+            if match is not None and layout.answer is not None:
+                match = _with_answers(match, header)
+            if match is not None:
+                return match
     return None
 
 

@@ -24,7 +24,10 @@ LABEL = "labels?|y|eval(uation)?|output|result|outcome|prediction|pred|vote|keys
 KEY = ".*(correct|corr(ans|resp|key)|expected|gold|truth|solution|intended|design|answerkey).*"
 REMARK = ".*(comment|feedback|remark|notes?|age|gender|sex|consent|confidence|time|rt|duration)"
 COUNT = "votes?|counts?|numvotes|nvotes|num|n|wins|freq|frequency|tally|total|times"
-FLAG = "is|was|chosen|selected|picked|clicked|choice|answer|response|odd|outlier|closer|winner|on|checked"
+FLAG = (
+    "is|was|chosen|selected|picked|clicked|choice|answer|response|odd|outlier|closer|central|winner|"
+    "on|checked"
+)
 
 #: Columns that mean the same in every layout. Of several names, the earliest here wins.
 WORKER = (
@@ -61,15 +64,12 @@ def spellings(name: str) -> tuple[str, ...]:
 
 
 def fitting(pattern: str, header: Sequence[str], nouns: str = NOUN) -> dict[int, Style]:
-    """The columns of items that fit ``pattern``. The end of a dotted path counts if no whole name fits."""
-    whole, ends = {}, {}
+    """The columns that fit ``pattern``: whole names if any do, else ends of paths, an output's last."""
+    found: tuple[dict[int, Style], ...] = {}, {}, {}
     for column, name in enumerate(header):
-        if found := _fit(pattern, name, nouns):
-            if found[0] == 0:
-                whole[column] = found[1]
-            elif not is_output(name) or nouns != NOUN:
-                ends[column] = found[1]
-    return whole or ends
+        if fit := _fit(pattern, name, nouns):
+            found[0 if fit[0] == 0 else 2 if is_output(name) else 1][column] = fit[1]
+    return found[0] or found[1] or found[2]
 
 
 def says(pattern: str, name: str) -> bool:
@@ -77,6 +77,7 @@ def says(pattern: str, name: str) -> bool:
     return _fit(pattern, name, NOUN) is not None
 
 
+@lru_cache(maxsize=1 << 17)
 def _fit(pattern: str, name: str, nouns: str) -> tuple[int, Style] | None:
     fits = _compiled(pattern, nouns).fullmatch
     for cut, spelling in enumerate(spellings(name)):

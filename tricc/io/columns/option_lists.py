@@ -6,7 +6,8 @@ from tricc.errors import InputError
 from tricc.io import limits
 from tricc.io.columns.coded_cells import EMPTY, Batch, Vocabulary, look_up
 from tricc.io.columns.fates import KEPT, NO_ITEM, NOT_A_TRIAL
-from tricc.io.questions.cell_text import bare, listed, shown
+from tricc.io.options import UnclearError
+from tricc.io.questions.cell_text import bare, options_in, shown
 from tricc.io.tables.table import is_missing
 from tricc.support.names import ANCHOR
 
@@ -14,18 +15,20 @@ from tricc.support.names import ANCHOR
 def expand_lists(batch: Batch, vocabulary: Vocabulary) -> None:
     """Make item columns: of an anchor and a list of its options, or of a list of three."""
     distinct, index = np.unique(batch.items[-1], return_inverse=True)
-    lists = [_entries(vocabulary.texts[code]) for code in distinct]
+    lists = [options_in(vocabulary.texts[code], spaced=not batch.plan.usual) for code in distinct]
     lengths = np.array([len(entries) for entries in lists], dtype=np.int64)[index]
     usual = np.bincount(batch.kept(lengths), minlength=4)
     size = int(usual[2:].argmax()) + 2
     anchored = len(batch.items) == 2 and (size == 2 or _is_anchor(batch, vocabulary, lists, index, size))
     # The same list in every trial holds the keys or buttons to press.
     commonest = np.bincount(index[(lengths == size) & (batch.fate == KEPT)], minlength=1).max()
-    if not usual[size] or (size != 3 and not anchored) or commonest > max(10, 0.9 * usual[size]):
+    together = size == 3 or (size > 3 and batch.kind == ANCHOR)  # an anchor may be the first of the list
+    if not usual[size] or not (anchored or together) or commonest > max(10, 0.9 * usual[size]):
         column = batch.plan.label(batch.plan.items[-1])
-        raise InputError(
+        raise UnclearError(
             f"{batch.name}: the column {column!r} does not list the items of each trial: an anchor's "
-            "options, or else three. Name the item columns with --columns and the choice with --answer."
+            "options, or else three.",
+            "Name the item columns with --columns and the choice with --answer.",
         )
     if anchored and batch.kind not in (None, ANCHOR):
         raise InputError(
@@ -34,7 +37,7 @@ def expand_lists(batch: Batch, vocabulary: Vocabulary) -> None:
     if not anchored:
         batch.notes += [f"column {batch.plan.label(batch.plan.items[0])} not used"] * (len(batch.items) == 2)
         batch.drop(lengths != size, NOT_A_TRIAL)
-        batch.items = _coded(batch, vocabulary, lists, index, 3)
+        batch.items = _coded(batch, vocabulary, lists, index, size)
         return
     stimuli = batch.items[0]
     known = np.isin(stimuli, stimuli[lengths == size])
@@ -53,13 +56,6 @@ def expand_lists(batch: Batch, vocabulary: Vocabulary) -> None:
     related = np.isin(items[0], live[1:]) | np.isin(items[1:], live[0]).any(0)
     if np.count_nonzero(batch.kept(related)) > 0.9 * live.shape[1]:
         batch.drop(~related, NOT_A_TRIAL)
-
-
-def _entries(cell: str) -> list[str]:
-    """Older versions write a,b."""
-    if cell.startswith("["):
-        return listed(cell) or []
-    return next((cell.split(separator) for separator in "|;," if separator in cell), listed(cell) or [])
 
 
 def _coded(

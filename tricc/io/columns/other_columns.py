@@ -25,7 +25,9 @@ def is_anchor(name: str, sample: Sample, plan: Plan) -> bool:
     """Whether the first of the item columns, beside three options, is an anchor and not a key or a label."""
     anchor, first, *others = plan.items
     label = plan.label(anchor)
-    if not sample.counts(anchor) or sample.equal(anchor, plan.items[1:]) > 0.5:
+    if not sample.counts(anchor):  # its rows then lack an item, and are counted as such
+        return names.says("anchor|ref|reference", label)
+    if sample.equal(anchor, plan.items[1:]) > 0.5:
         return False
     if sample.is_counter(anchor) and names.key(label) in _LOOSE_ANCHORS:
         return False
@@ -48,6 +50,8 @@ def check_items(name: str, sample: Sample, plan: Plan, others: list[int]) -> Non
     shown, n_items = plan.items, len(sample.counts(plan.items[-1]))
     usual = sample.overlap(shown[-1], shown[:-1])
     for column in others if usual > 0.2 else ():
+        if not sample.may_hold_items(column, shown):
+            continue
         if (
             not 3 < len(sample.counts(column)) > n_items / 2
             or 2 * sample.counts(column).total() < sample.size
@@ -95,7 +99,7 @@ def check_labels(name: str, sample: Sample, plan: Plan, others: list[int]) -> It
         named = named or names.key(label) == "target"
         place = names.is_neutral(label) or names.says(f"left|right|{names.MIDDLE}", label)
         among = (
-            not place and sample.overlap(column, plan.items) > 0.9 and sample.equal(column, plan.items) > 0.9
+            not place and sample.may_hold_items(column, plan.items) and sample.equal(column, plan.items) > 0.9
         )
         named = named or (among and len(cells) > 4 and sample.equal(column, plan.items[:1]) < 1)
         if not cells or sample.equal(column, [chosen]) == 1:
@@ -128,8 +132,8 @@ def _places(sample: Sample, column: int, options: tuple[int, ...]) -> list[objec
     """For each row, the option that a column names, or else its cell if it has few."""
     cells = sample.counts(column)
     if len(cells) <= len(options) + 1:
-        return list(sample.items(column))
-    if not sample.overlap(column, options) > 0.5 or sample.equal(column, options) < 0.8:
+        return list(sample.items(column)) if len(cells) > 1 else None
+    if not sample.may_hold_items(column, options) or sample.equal(column, options) < 0.8:
         return None
     rows = zip(sample.items(column), *map(sample.items, options), strict=True)
     return [shown.index(item) if item in shown else "" for item, *shown in rows]

@@ -14,12 +14,12 @@ from tricc.io.columns.sample import Sample
 from tricc.io.columns.tallies import as_tally
 from tricc.io.flags import flag
 from tricc.io.options import UnclearError
-from tricc.io.questions.cell_text import listed
+from tricc.io.questions.cell_text import options_in
 from tricc.io.questions.reshape import Questions
 from tricc.io.tables.header import locate
 from tricc.io.tables.table import listing, quoted
 from tricc.io.tables.text import TextTable
-from tricc.support.names import ANCHOR, ODD_ONE_OUT
+from tricc.support.names import ANCHOR, MOST_CENTRAL, ODD_ONE_OUT
 
 GIVEN = "given columns"
 _HOW = (
@@ -33,12 +33,13 @@ _JSPSYCH = (
 
 def make_plan(questions: Questions) -> Plan:
     table, frame, options = questions.table, questions.frame, questions.options
-    if frame.width < 3 and not layouts.recognise(frame.header or ()):
-        advice = " If the columns were not told apart, give --separator." * isinstance(table, TextTable)
+    if frame.width < 3 and options.columns is None and not layouts.recognise(frame.header or ()):
+        advice = "If the columns were not told apart, give --separator." * isinstance(table, TextTable)
         found = f" ({listing(frame.header)})" if frame.header else ""
-        raise InputError(
+        raise UnclearError(
             f"{table.place(max(frame.start - bool(frame.header), 0))}: {frame.width} "
-            f"column{'s' * (frame.width != 1)}{found}; an answer needs 3.{advice}"
+            f"column{'s' * (frame.width != 1)}{found}; an answer needs 3.",
+            advice,
         )
     answers, joint = _given_answers(questions)
     worker, weight = (
@@ -102,7 +103,7 @@ def _by_columns(questions: Questions, answers: tuple[int, ...], filters: Sequenc
     """The user's columns. Their names still give the kind, and the answer's column if they need one."""
     table, frame, options = questions.table, questions.frame, questions.options
     items = tuple(locate(table, frame, column) for column in options.columns or ())
-    if len(items) < 3 and not any(map(listed, Sample(table, frame, ()).counts(items[-1]))):
+    if len(items) < 3 and not any(map(options_in, Sample(table, frame, ()).counts(items[-1]))):
         raise InputError(
             "--columns must name three columns or more, as in 2,3,1 or a,b,odd, or end with a column of "
             f"lists; got {','.join(map(str, options.columns or ()))!r}."
@@ -197,7 +198,8 @@ def _with_answers(questions: Questions, plan: Plan, match: layouts.Match, filter
     columns = joint.columns
     if joint.form != PICKS and plan.items[:first] == match.items[:first]:
         columns = tuple(columns[match.items.index(item) - first] for item in plan.items[first:])
-    kind = plan.kind or (ODD_ONE_OUT if joint.of_pairs else None)
+    central = "central" in names.key(plan.label(columns[0]))
+    kind = plan.kind or (ODD_ONE_OUT if joint.of_pairs else MOST_CENTRAL if central else None)
     return replace(plan, answers=columns, joint=joint.form, kind=kind)
 
 
@@ -242,7 +244,7 @@ def _bare(questions: Questions, taken: Sequence[int | None], answered: bool) -> 
     if len(items) != 3:
         what = "no header" if header is None else f"a header of no known layout ({listing(header)})"
         if len(items) < 3:
-            raise InputError(
+            raise UnclearError(
                 f"{table.name} has {what}, and {len(items)} columns of items; an answer needs 3."
             )
         how = _JSPSYCH * (names.find(header or (), ["trialtype"]) is not None) + _HOW

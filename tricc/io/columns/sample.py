@@ -2,8 +2,8 @@
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from functools import cache, cached_property
-from itertools import compress, pairwise
+from functools import cache, cached_property, lru_cache
+from itertools import compress, islice, pairwise
 from operator import eq
 
 from tricc.io.columns.plan import Filter
@@ -21,6 +21,7 @@ class Sample:
         self.frame, self._table = frame, table
         self._tests = [(each.column, each.keeps) for each in filters] + [(column, bool) for column in filled]
         self._counts: dict[int, Counter[str]] = {}
+        self._pools: dict[int, Counter[str]] = {}
         self._items: dict[int, list[str]] = {}
 
     @cached_property
@@ -49,9 +50,19 @@ class Sample:
 
     def overlap(self, column: int, others: Iterable[int]) -> float:
         """The share of a column's cells that occur somewhere in ``others``."""
-        pool = {item for other in others for item in set(self.items(other))}
-        own = [item for item in self.items(column) if item]
-        return sum(map(pool.__contains__, own)) / max(len(own), 1)
+        own, pools = self._pool(column), [*map(self._pool, others)]
+        shared = set[str]().union(*(own.keys() & pool.keys() for pool in pools))
+        return sum(map(own.__getitem__, shared)) / max(own.total(), 1)
+
+    def may_hold_items(self, column: int, shown: Iterable[int]) -> bool:
+        """A quick test on a few cells, which spares most columns the others."""
+        pools = [*map(self._pool, shown)]
+        return any(_spelled(cell) in pool for cell in islice(self.counts(column), 20) for pool in pools)
+
+    def _pool(self, column: int) -> Counter[str]:
+        if column not in self._pools:
+            self._pools[column] = Counter(filter(None, self.items(column)))
+        return self._pools[column]
 
     def equal(self, column: int, others: Iterable[int]) -> float:
         """The share of a column's cells that stand in the same row in one of ``others``."""
@@ -68,6 +79,7 @@ class Sample:
         return len(cells) > 5 and sum(b - a == 1 for a, b in pairwise(cells)) > 0.7 * len(cells)
 
 
+@lru_cache(maxsize=1 << 14)
 def _spelled(cell: str) -> str:
     entries = listed(cell)
     cell = entries[0] if entries and len(entries) == 1 else cell

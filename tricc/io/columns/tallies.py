@@ -18,8 +18,8 @@ _WORDS = {
 
 
 def as_tally(cell: str) -> int:
-    """The number in a cell, or -1. An empty cell counts 0."""
-    value = 0 if is_missing(cell) else _WORDS.get(cell.lower(), as_whole(cell))
+    """The number in a cell, or -1. An empty cell counts 0, but a spreadsheet's #REF! does not."""
+    value = 0 if is_missing(cell) and not cell.startswith("#") else _WORDS.get(cell.lower(), as_whole(cell))
     return value if value is not None and 0 <= value <= MAX_ANSWERS else -1
 
 

@@ -3,7 +3,6 @@
 import html
 import re
 from collections.abc import Callable
-from functools import lru_cache
 from urllib.parse import unquote
 
 from tricc.io.tables.json_text import parsed
@@ -33,9 +32,19 @@ def listed(cell: str) -> list[str] | None:
     return [clean(as_text(entry)) for entry in entries]
 
 
+def options_in(cell: str, spaced: bool = True) -> list[str]:
+    """The items in a cell that is known to hold several: a list, the files in a piece of HTML, or a,b."""
+    if "<" in cell and not cell.startswith("[") and len(cell) < _LONGEST:
+        return ["".join(source) for source in _SOURCE.findall(cell)]
+    if cell.startswith(("[", "(")):
+        return listed(cell) or []
+    separator = next((mark for mark in "|;," + " " * spaced if mark in cell), None)
+    return [entry for entry in map(clean, cell.split(separator)) if entry] if separator else []
+
+
 def joined(cell: str, is_entry: Callable[[str], bool]) -> list[str] | None:
     """The entries of a;b or a, b, if all are known. An entry may have the separator in it."""
-    for separator in ";|>, ":
+    for separator in filter(cell.__contains__, ";|>, "):
         entries, parts = [], cell.split(separator) if len(cell) < _LONGEST else []
         start = 0
         for end in range(1, len(parts) + 1):
@@ -65,7 +74,6 @@ def path_of(cell: str) -> tuple[str, ...]:
     return tuple(part for part in re.split(r"[/\\]", unquote(cell[: extension.start()])) if part != ".")
 
 
-@lru_cache(maxsize=1 << 14)
 def bare(cell: str) -> str:
     """What the spellings of one item have in common."""
     return clean((path_of(cell) or ("",))[-1]).casefold()

@@ -1,5 +1,6 @@
 """Columns of JSON objects, as Mechanical Turk's Answer.taskAnswers, become dotted columns."""
 
+import re
 from collections.abc import Collection, Iterator, Sequence
 from typing import Any
 
@@ -8,16 +9,18 @@ from tricc.io.tables.json_text import parsed
 from tricc.io.tables.nested import NestedTable
 from tricc.io.tables.table import Table, clean, is_missing
 
+_OBJECT = re.compile(r"""\[?\s*\{\s*["']""")
+
 
 def open_objects(table: Table, frame: Frame, needed: Collection[int]) -> Table | None:
     """Open those of the ``needed`` columns that mostly hold objects; None if there are none."""
-    sample = table.sample(frame.start, frame.width)
-    columns = {column for column in needed if _holds_objects(sample[column])}
+    rows = [row for position, row in table.head.items() if position >= frame.start]
+    columns = {c for c in needed if _holds_objects([row[c] for row in rows if c < len(row)])}
     return _Opened(table, frame, columns) if columns else None
 
 
 def _holds_objects(cells: Sequence[str]) -> bool:
-    objects = [cell for cell in cells if cell[:9].lstrip("[ \n").startswith(('{"', "{'", "{ ", "{\n"))]
+    objects = [cell for cell in cells if "{" in cell and _OBJECT.match(cell)]
     return (
         bool(objects)
         and 2 * len(objects) >= sum(not is_missing(c) for c in cells)

@@ -9,7 +9,8 @@ from itertools import repeat
 
 from tricc.errors import TriccWarning
 from tricc.io import limits
-from tricc.io.questions.cell_text import listed
+from tricc.io.columns import names
+from tricc.io.questions.cell_text import listed, options_in
 from tricc.io.questions.derived import DerivedTable
 from tricc.io.tables.header import Frame
 from tricc.io.tables.table import Table, clean, is_missing
@@ -22,20 +23,21 @@ Split = Callable[[str], list[str]]
 
 def unpack(table: Table, frame: Frame, needed: Sequence[int]) -> Table | None:
     """A row for each entry. ``needed`` are the columns of items and answers, if known: all must be lists."""
-    sample = [cells[:_ROWS] for cells in table.sample(frame.start, frame.width)]
-    splits = {
-        column: split
-        for column, cells in enumerate(sample)
-        if (split := _splitter([cell for cell in cells if not is_missing(cell)]))
-    }
+    sample = table.sample(frame.start, frame.width, _ROWS)
+    if not all(_splitter(sample[column]) for column in needed):
+        return None
+    splits = {column: split for column, cells in enumerate(sample) if (split := _splitter(cells))}
     lists = {column: [split(cell) for cell in sample[column]] for column, split in splits.items()}
     group = _parallel(lists)
-    if len(group) < 3 or not {*needed} <= {*group} or not (needed or _share_items([lists[c] for c in group])):
+    nested = any(_of_triplets(frame.label(column), lists[column]) for column in group)
+    if not {*needed} <= {*group} or not (nested or len(group) >= 3):
         return None
-    if any(
-        splits[c] is not _in_brackets and _are_names(sample[c], lists[c]) for c in needed[:1] or group[:1]
-    ):
-        return None
+    if not nested:
+        first = (needed or group)[0]
+        if not (needed or _share_items([lists[column] for column in group])):
+            return None
+        if splits[first] is not _in_brackets and _are_names(sample[first], lists[first]):
+            return None
     return _unpacked(table, frame, {column: splits[column] for column in group})
 
 
@@ -48,6 +50,7 @@ def _separated(separator: str | None, cell: str) -> list[str]:
 
 
 def _splitter(cells: Sequence[str]) -> Split | None:
+    cells = [cell for cell in cells if not is_missing(cell)]
     if 2 * sum(cell.startswith("[") and cell.endswith("]") for cell in cells) > len(cells):
         return _in_brackets
     for separator in "|;,\n\t ":
@@ -67,6 +70,12 @@ def _parallel(lists: dict[int, list[list[str]]]) -> list[int]:
             >= 0.7 * max(1, sum(a > 0 < b for a, b in zip(own, usual, strict=True)))
         ]
     return []
+
+
+def _of_triplets(name: str, lists: list[list[str]]) -> bool:
+    """Whether each entry is a question's list of items."""
+    named = names.says(f"{names.OPTIONS}|triplets?|trials|questions|answers", name)
+    return named and any(lists) and all(len(options_in(entry, False)) >= 3 for row in lists for entry in row)
 
 
 def _share_items(columns: list[list[list[str]]]) -> bool:

@@ -49,7 +49,7 @@ def from_survey(table: Table, options: Options) -> tuple[Table, Options] | None:
             short = rows[top - 1] if top and len(rows[top - 1]) == len(row) else row  # Qualtrics' first row
             count = sum(answers[column].total() for column in questions)
             return _long(table, options, positions[top], short, questions, count)
-    _refuse_qualtrics(table, rows)
+    _refuse_unlisted(table, rows)
     return None
 
 
@@ -57,9 +57,16 @@ def _is_heading(row: Sequence[str], texts: Sequence[str]) -> bool:
     return row[0].startswith(_IMPORT_ID) or [*map(clean, row[: len(texts)])] == texts
 
 
-def _refuse_qualtrics(table: Table, rows: list[list[str]]) -> None:
+def _refuse_unlisted(table: Table, rows: list[list[str]]) -> None:
     numbered = sum(bool(re.fullmatch("Q(ID)?[0-9]+", cell)) for cell in rows[0])
-    if numbered >= 5 or any(row[0].startswith(_IMPORT_ID) for row in rows[:_TOP_ROWS]):
+    worded = Counter(cell[:12] for cell in rows[0] if cell.count(" ") > 2).most_common(1)
+    if (
+        numbered >= 5
+        or any(count >= 5 for _, count in worded)
+        or any(row[0].startswith(_IMPORT_ID) for row in rows[:_TOP_ROWS])
+    ):
+        if len(rows) == 1 or rows[-1][0].startswith(_IMPORT_ID):
+            raise InputError(f"There are no answers: {table.name} is a survey that nobody has filled in.")
         raise InputError(
             f"{table.name} is a survey with a column per question, but no row of question texts lists the "
             "items that were answered. Put them there, as in 'Which is odd? cat / dog / bus', and export "
@@ -71,10 +78,9 @@ def _check_others(
     table: Table, texts: dict[int, str], answers: dict[int, Counter[str]], questions: dict[int, Question]
 ) -> None:
     """A column that has items for answers, but not the wording, is not passed over in silence."""
-    items = {item for question in questions.values() for item in question.items}
+    items = {item for question in questions.values() for item in question.items if not item.isdigit()}
     others = [text for c, text in texts.items() if c not in questions and answers[c].keys() & items]
-    others = [text for text in others if sum(item in text for item in items) > 1]
-    if len(others) > len(questions):
+    if sum(sum(item in text for item in items) > 1 for text in others) > len(questions):
         raise InputError(
             f"{table.name} is a survey whose questions are worded in too many ways to find their items, as "
             f"in {quoted(others[0])}. Word them alike, as in 'Which is odd? cat / dog / bus'."
@@ -94,12 +100,14 @@ def _anchor_place(questions: list[Question], n_answers: int) -> int | None:
     never = [place for place in range(len(wording) - 1) if place not in chosen]
     if chosen and len(never) == 1 and n_answers >= _ENOUGH:
         return never[0]
-    for place in never:
-        if re.search(r"(?i)\b(like|to|resembles?|with|matches)\W*$", wording[place]):
-            return place
-    return (
-        0 if 0 in never and re.search(r"(?i)\b(like|similar|closer|closest|nearer)\b", wording[1]) else None
-    )
+    if not re.search(
+        r"(?i)\b(like|similar|close[rs]t?|near(er|est)|resembles?|matches)\b", " ".join(wording)
+    ):
+        return None
+    # Options are joined by a sign, or by "or". Any other word between two items sets the outer one apart.
+    apart = [bool(re.search(r"[:?]|\b(?!(or|and|to|vs|[a-h])\b)[a-z]", part, re.I)) for part in wording[1:-1]]
+    place = 0 if apart[0] else len(apart) if apart[-1] else None
+    return place if place in never and sum(apart) == 1 else None
 
 
 def _long(

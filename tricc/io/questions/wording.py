@@ -1,7 +1,7 @@
 """Find the items in the texts of a survey's questions, from the wording that the texts share.
 
 A wording is the text around the items: ("Is ", " more like ", " or ", "?"). Wordings are guessed from where
-the answers stand in the texts and from usual separators, and the one that explains most answers is taken.
+the answers stand, from the words that recur and from usual separators. The one that explains most is taken.
 """
 
 import os
@@ -16,7 +16,8 @@ from tricc.io.questions.cell_text import joined
 Wording = tuple[str, ...]
 
 _WORDINGS = 3  # more than these in one survey hide something that varies, such as an anchor
-_GUESSES, _MOST_ITEMS = 12, 30
+_GUESSES, _TRIED = 12, 80  # wordings of each sort, and the columns on which they are tried
+_MOST_ITEMS = 30
 _NUMBERING = re.compile(r"^[A-Za-z]{0,8} ?[0-9]+[.):] +")
 _SEPARATORS = (
     r" */ *",
@@ -29,6 +30,7 @@ _SEPARATORS = (
     "_",
 )
 _PARTS = re.compile(r"(.*[:?\[(]\s*(?=\w)|)(.+?)([\s?.\])]*|\s+- Selected Choice)", re.S)
+_WORD = r"\w+(?:[.-]\w+)*"
 _PLACE = re.compile("[1-9]|[a-h]", re.I)
 
 
@@ -42,24 +44,44 @@ class Question:
 def find_questions(texts: dict[int, str], answers: dict[int, Counter[str]]) -> dict[int, Question]:
     """The columns whose text lists the items that their answers choose from."""
     texts = {column: _NUMBERING.sub("", text) for column, text in texts.items()}
-    own = [_by_answers(texts, answers), *(_by_separator(texts, separator) for separator in _SEPARATORS)]
+    own = [
+        _by_answers(texts, answers),
+        _by_words(texts),
+        *(_by_separator(texts, separator) for separator in _SEPARATORS),
+    ]
     found: dict[int, Question] = {}
     for _ in range(_WORDINGS):
         left = {column: text for column, text in texts.items() if column not in found}
-        readings = [
-            {
-                column: question
-                for column, text in left.items()
-                if (question := _read(wording, text, cuts.get(column), answers[column]))
-            }
+        some = dict(list(left.items())[:: 1 + len(left) // _TRIED])
+        guesses = [
+            (wording, cuts)
             for cuts in own
             for wording in _guesses([cuts[column] for column in left if column in cuts])
         ]
-        best = max(readings, key=_merit, default={})
+        if not guesses:
+            break
+        merits = [_merit(_read_all(wording, cuts, some, answers)) for wording, cuts in guesses]
+        best = _read_all(*guesses[merits.index(max(merits))], left, answers)
         if len(best) < (1 if found else 2):
             break
         found |= best
+    # A question that only drew ties is one all the same, so that its rows are counted.
+    items = {item for question in found.values() for item in question.items}
+    for wording in {question.wording for question in found.values()}:
+        for column in texts.keys() - found.keys():
+            question = _read(wording, texts[column], None, Counter())
+            if question is not None and len(items & {*question.items}) > 1:
+                found[column] = question
     return dict(sorted(found.items()))
+
+
+def _read_all(
+    wording: Wording, cuts: dict[int, list[str]], texts: dict[int, str], answers: dict[int, Counter[str]]
+) -> dict[int, Question]:
+    found = {
+        column: _read(wording, text, cuts.get(column), answers[column]) for column, text in texts.items()
+    }
+    return {column: question for column, question in found.items() if question is not None}
 
 
 def _merit(questions: dict[int, Question]) -> tuple[int, int, int]:
@@ -88,6 +110,14 @@ def _by_answers(texts: dict[int, str], answers: dict[int, Counter[str]]) -> dict
         c: mention.split(text[len(start) :]) for c, text in texts.items() if known and text.startswith(start)
     }
     return {column: [start + cut[0], *cut[1:]] for column, cut in cuts.items()}
+
+
+def _by_words(texts: dict[int, str]) -> dict[int, list[str]]:
+    """Each text, cut at the runs of words that most other texts lack."""
+    counts = Counter(word for text in texts.values() for word in {*re.findall(_WORD, text)})
+    usual = [word for word, count in counts.items() if count > max(3, 0.7 * len(texts))]
+    rare = rf"(?<![\w.-])(?!(?:{'|'.join(map(re.escape, usual))})(?![\w]|[.-]\w)){_WORD}"
+    return {column: re.split(f"({rare}(?: {rare})*)", text) for column, text in texts.items() if usual}
 
 
 def _by_separator(texts: dict[int, str], separator: str) -> dict[int, list[str]]:

@@ -1,5 +1,6 @@
 """Find where a table begins, and whether its first row is a header."""
 
+import re
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -11,6 +12,7 @@ from tricc.io.options import Column, is_number
 from tricc.io.tables.table import Table, as_number, clean, is_missing, listing, quoted
 
 _TITLE_ROWS = 50
+_QUESTION_NUMBER = re.compile("(?<![a-z])(q|t|trial|question)[0-9]+|_[0-9]+$")
 
 
 @dataclass(frozen=True)
@@ -149,7 +151,7 @@ def _is_header(rows: list[list[str]]) -> bool:
     if any(as_number(name) is not None or is_missing(name) for name in names) or counts.keys() >= {*names}:
         return False
     if len(names) != 3 and any(is_usual_column(name) and name not in counts for name in names):
-        return sum(name in counts for name in names) < len(names) / 2
+        return sum(name in counts for name in names) <= len(names) / 2
     if len(names) > 3:
         return sum(name in counts for name in names) < len(names) / 2 and _words_above(rows[0], body)
     if any(name in counts for name in names):
@@ -177,7 +179,8 @@ def _words_above(header: list[str], body: list[list[str]]) -> bool:
         counts = Counter(row[column] for row in body if column < len(row) and row[column])
         if counts and name not in counts:
             unlike += _rarely_new(counts) or all(as_number(cell) is not None for cell in counts)
-    return unlike >= 3 or sum(map(is_neutral, header)) >= 3
+    stems = list(dict.fromkeys(_QUESTION_NUMBER.sub("", name) for name in header))
+    return unlike >= 3 or sum(map(is_neutral, header)) >= 3 or layouts.recognise(stems) is not None
 
 
 def _rarely_new(counts: Counter[str]) -> bool:

@@ -7,7 +7,7 @@ from typing import Any
 from tricc.errors import InputError
 from tricc.io import limits
 from tricc.io.tables.nested import NestedTable, check_depth
-from tricc.io.tables.table import Table
+from tricc.io.tables.table import NamedTable, Table
 from tricc.io.tables.values import text_rows
 
 _JSON = re.compile(rb'\s*(\[\s*[\[{]|\{\s*"|\[[^\n]*,[^\n]*\][ \t]*(\n|\Z))')
@@ -27,7 +27,11 @@ def from_json(name: str, content: bytes) -> Table | None:
         return Table(name, text_rows(records), ["JSON"])
     if not all(isinstance(record, dict) for record in records):
         raise InputError(f"{name} must hold a list of objects or a list of rows.")
-    return NestedTable(name, records, ["JSON"])
+    if any({list, dict} & {*map(type, record.values())} for record in records):
+        return NestedTable(name, records, ["JSON"])
+    header = list(dict.fromkeys(field for record in records for field in record))
+    limits.check_expansion(name, len(records), len(header))
+    return NamedTable(name, text_rows([header, *(map(record.get, header) for record in records)]), ["JSON"])
 
 
 def parsed(cell: str) -> Any:

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from tricc.io.columns import names
+
 
 def plain(record: dict[str, Any]) -> dict[str, Any]:
     """An object of NEXT or Label Studio with plain fields; any other as it is."""
@@ -23,19 +25,21 @@ def _next_query(record: dict[str, Any]) -> dict[str, Any]:
     for entry in targets:
         target = entry["target"] if isinstance(entry.get("target"), dict) else entry
         number = str(target.get("target_id", entry.get("index", "")))
-        named[number] = fields[f"target_{entry['label']}"] = target.get("primary_description", number)
+        named[number] = fields[f"target_{names.key(str(entry['label']))}"] = target.get(
+            "primary_description", number
+        )
     winner = fields.pop("index_winner", None)
     winner = fields.get("target_winner", winner)
     return fields | {"target_winner": named.get(str(winner), winner)}
 
 
 def _annotation(record: dict[str, Any]) -> dict[str, Any]:
-    """Each control of the form has an entry in ``result``, whose value is under the control's type."""
+    """Each control of the form has an entry in ``result``, with its value under the name of its type."""
     fields = {key: value for key, value in record.items() if key not in ("result", "prediction")}
     if isinstance(who := fields["completed_by"], dict):
         fields["completed_by"] = who.get("id", who.get("email"))
     for entry in record["result"]:
         if isinstance(entry, dict) and isinstance(value := entry.get("value"), dict):
-            given = value.get(str(entry.get("type")), value.get("choices", value.get("selected", value)))
+            given = next(iter(value.values())) if len(value) == 1 else value.get("choices", value)
             fields[f"Answer.{entry.get('from_name', 'choice')}"] = given
     return fields

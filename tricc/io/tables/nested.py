@@ -62,7 +62,7 @@ class NestedTable(NamedTable):
             if not paths or any(column.startswith(path) for column in paths)
         }
         if paths and len({len(rows) for rows in used.values()}) > 1:
-            lists = " and ".join(f"{path[:-1]} ({len(rows):,})" for path, rows in used.items())
+            lists = " and ".join(f"{path.rstrip('.')} ({len(rows):,})" for path, rows in used.items())
             raise InputError(
                 f"{self.name}: the lists {lists} differ in length, so their entries do not pair."
             )
@@ -76,6 +76,10 @@ class NestedTable(NamedTable):
             node.lists[path] = [child for key in record for child in self._keyed(record, key, path, depth)]
             return node
         for key, value in plain(record).items():
+            if isinstance(value, list) and _answers_a_list(key, value, record):
+                column = self._column(path + key)
+                node.lists[path + key] = [_Node({column: as_text(entry)}) for entry in value]
+                continue
             value = _as_object(key, value) if isinstance(value, list | dict) else value
             if isinstance(value, dict):
                 self._node(value, f"{path}{key}.", depth + 1, node)
@@ -93,9 +97,13 @@ class NestedTable(NamedTable):
 
     def _keyed(self, record: dict[str, Any], key: str, path: str, depth: int) -> list[_Node]:
         """The objects under an id, which becomes a column."""
-        person = _PERSON.search(path + key) or (re.search("[0-9]", key) and not _STAGE.search(path + key))
+        name, inner = path.rstrip(".").rpartition(".")[2] + key, record[key]
+        many = isinstance(inner, list) or any(
+            isinstance(value, dict) or _holds_objects(value) for value in inner.values()
+        )
+        person = _PERSON.search(name) or (many and re.search("[0-9]", key) and not _STAGE.search(name))
         column = self._column(path + ("participant" if person else "group"))
-        entries = record[key] if isinstance(record[key], list) else [record[key]]
+        entries = inner if isinstance(inner, list) else [inner]
         return [self._node(entry, path, depth + 1, _Node({column: key})) for entry in entries if entry]
 
     def _column(self, path: str) -> int:
@@ -117,6 +125,12 @@ def _holds_objects(value: Any) -> bool:
     return isinstance(value, list) and {*map(type, value)} - {type(None)} == {dict}
 
 
+def _answers_a_list(key: str, value: list[Any], record: dict[str, Any]) -> bool:
+    """Whether plain answers stand beside the list of their trials."""
+    beside = any(_holds_objects(other) and len(other) == len(value) > 3 for other in record.values())
+    return beside and not _holds_objects(value) and names.says(f"{names.ANSWER}|answers|choices", key)
+
+
 def _keyed_by_ids(record: dict[str, Any]) -> bool:
     """Whether an object, as {"p1": [trials], "p2": [trials]}, is a list in all but name."""
     if not record or not all(isinstance(value, list | dict) for value in record.values()):
@@ -129,7 +143,8 @@ def _keyed_by_ids(record: dict[str, Any]) -> bool:
     if not objects or all(key.isdigit() for key in objects[0]):
         return False
     nested = any(isinstance(value, list) for value in (*record.values(), *objects[0].values()))
-    if not all(re.search("[0-9]", key) for key in record) and len(record) < (2 if nested else 4):
+    numbered = all(re.search("[0-9]", key) for key in record)
+    if len(record) < (1 if nested else 2) + (not numbered) or {*map(type, objects[0].values())} == {bool}:
         return False
     return all(
         2 * len(other.keys() & objects[0].keys()) > min(len(other), len(objects[0])) for other in objects

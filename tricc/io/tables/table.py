@@ -117,9 +117,9 @@ class Table:
         with self.parsing():
             return dict(islice(filter(lambda entry: any(entry[1]), enumerate(self.rows())), _HEAD_ROWS))
 
-    def sample(self, start: int, width: int) -> list[Sequence[str]]:
-        """The columns of ``head``, from row ``start`` on."""
-        rows = [row for position, row in self.head.items() if position >= start]
+    def sample(self, start: int, width: int, size: int | None = None) -> list[Sequence[str]]:
+        """The columns of ``head``, from row ``start`` on; of ``size`` rows at most."""
+        rows = [row for position, row in self.head.items() if position >= start][:size]
         columns: list[Sequence[str]] = list(islice(zip_longest(*rows, fillvalue=""), width))
         return columns + [[""] * len(rows)] * (width - len(columns))
 

@@ -56,6 +56,8 @@ def as_text(value: Any) -> str:
     """A value as a cell. Lists and objects become JSON, as they would be in a text file."""
     if isinstance(value, str):
         return value
+    if type(value) is int:
+        return str(value)
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, list | tuple | dict):
