@@ -5,7 +5,13 @@ from itertools import combinations
 import numpy as np
 import torch
 
+from tricc.core.fit import Task
 from tricc.core.rows import Rows
+from tricc.triplets import rows_of
+
+
+def generator(seed=0):
+    return torch.Generator().manual_seed(seed)
 
 
 def random_rows(seed, n=None, m=None):
@@ -16,9 +22,21 @@ def random_rows(seed, n=None, m=None):
     return np.unique(rows, return_inverse=True)[1].reshape(m, 3)
 
 
+def random_case(seed, n=9, m=60, k=4):
+    """Rows, their weights, labels that use k clusters, and the generator."""
+    rng = np.random.default_rng(seed)
+    rows = np.array([rng.choice(n, 3, replace=False) for _ in range(m)])
+    weights = rng.integers(1, 4, m)
+    return rows, weights, rng.permutation(np.arange(n) % k).tolist(), rng
+
+
 def as_rows(rows, weights=None):
     weights = None if weights is None else torch.as_tensor(weights)
     return Rows(torch.as_tensor(rows.T.copy()).short(), int(rows.max()) + 1, weights)
+
+
+def as_task(answers):
+    return Task(rows_of(answers), answers.kind, generator(), lambda: None)
 
 
 def score(rows, labels, scores=(1, 0, 0), weights=None):
