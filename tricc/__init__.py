@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from tricc.methods.min_cost import MinCostClustering
     from tricc.reading import read_triplets
     from tricc.triplets import Triplets
+    from tricc.worker_views import View, views
 
 __version__ = "0.1.0"
 
@@ -35,12 +36,14 @@ __all__ = [
     "TSTEClustering",
     "TriccWarning",
     "Triplets",
+    "View",
     "cluster",
     "compare",
     "cost",
     "read_triplets",
     "report",
     "simulate",
+    "views",
 ]
 
 _HOMES = {
@@ -52,10 +55,12 @@ _HOMES = {
     "MinCostClustering": "methods.min_cost",
     "TSTEClustering": "baselines.tste",
     "Triplets": "triplets",
+    "View": "worker_views",
     "cluster": "api",
     "compare": "comparison",
     "cost": "api",
     "read_triplets": "reading",
+    "views": "worker_views",
 }
 
 

@@ -1,0 +1,1 @@
+"""Groups of workers who judge by different things."""
