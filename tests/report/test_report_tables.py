@@ -12,7 +12,7 @@ from sklearn.exceptions import NotFittedError
 import tricc
 from tricc.core import rows as core_rows
 from tricc.methods.confidence import item_confidence
-from tricc.report import Diagnostics, agreement, diagnostics, workers
+from tricc.report import Diagnostics, agreement, diagnostics
 from tricc.support.names import KINDS
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
@@ -110,7 +110,6 @@ def test_a_weight_equals_repeated_rows_in_any_chunks(monkeypatch):
 
     repeated = tables(tricc.Triplets(rows.repeat(weights, 0), workers=who.repeat(weights)))
     monkeypatch.setattr(core_rows, "CPU_CHUNK", 50)
-    monkeypatch.setattr(workers, "SAMPLE", 250)
     for pair in zip(tables(tricc.Triplets(rows, weights=weights, workers=who)), repeated, strict=True):
         assert_same_table(*pair)
 

@@ -7,7 +7,7 @@ import warnings
 from collections import Counter
 from typing import TYPE_CHECKING, Any
 
-from tricc.cli.messages import say_input, say_result
+from tricc.cli.messages import say_divided, say_input, say_result, say_views
 from tricc.cli.options import (
     add_input_options,
     add_n_clusters,
@@ -22,12 +22,14 @@ from tricc.support.names import METHODS, MOST_CENTRAL
 
 if TYPE_CHECKING:
     from tricc.triplets import Triplets
+    from tricc.worker_views import View
 
 #: The options that only some methods can serve: those methods, and what the others lack.
 _NEEDS = {
     "alternatives": (("auto",), "weighs no other values of k"),
     "tree": (("auto",), "builds no tree"),
     "embedding": (("auto", "tste", "crowdclust"), "makes no map"),
+    "equal_workers": (("auto",), "always counts workers equally"),
 }
 
 
@@ -42,6 +44,16 @@ def add_parser(subparsers: Any) -> None:
         "--method", choices=METHODS, default="auto", metavar="M", help=f"{', '.join(METHODS)}; default: auto"
     )
     add_n_clusters(parser)
+    parser.add_argument(
+        "--equal-workers",
+        action="store_true",
+        help="count every answer alike; default: by its worker's attention",
+    )
+    parser.add_argument(
+        "--views",
+        action="store_true",
+        help="find groups of workers who judge differently, and add labels for each",
+    )
     add_run_options(parser)
     group = parser.add_argument_group("writing")
     group.add_argument("-o", "--output", metavar="OUT", help="the CSV file; default: standard output")
@@ -64,10 +76,13 @@ def run(args: argparse.Namespace) -> None:
     from tricc.io.item_tables import NAMES, read_item_table
     from tricc.support import distributed, memory
     from tricc.support.devices import resolve_device
+    from tricc.worker_views import workers_to_divide
 
     model = build_estimator(
         args.method, n_clusters=args.n_clusters, device=args.device, random_state=args.seed
     )
+    if args.equal_workers:
+        model.set_params(equal_workers=True)
     names = None if args.names is None else read_item_table(args.names, NAMES)
     if distributed.launched():
         with memory.explained():
@@ -76,16 +91,19 @@ def run(args: argparse.Namespace) -> None:
     resolve_device(args.device)  # before the reading; a rank does this as it takes its own GPU
     with memory.explained():
         answers = read_input(args)
+    if args.views:
+        workers_to_divide(answers)
     say_input(answers)
     _check_names(args, answers, names)
     _fit(args, model, answers, answers.n_answers)
-    write_results(args, answers, model, names)
+    write_results(args, answers, model, names, _views(args, model, answers))
 
 
 def _check_method(args: argparse.Namespace) -> None:
     for option, (methods, lack) in _NEEDS.items():
         if getattr(args, option) and args.method not in methods:
-            raise InputError(f"--{option} needs the method {' or '.join(methods)}; {args.method} {lack}.")
+            flag = "--" + option.replace("_", "-")
+            raise InputError(f"{flag} needs the method {' or '.join(methods)}; {args.method} {lack}.")
 
 
 def _check_paths(args: argparse.Namespace) -> None:
@@ -111,9 +129,13 @@ def _run_as_rank(args: argparse.Namespace, model: Any, names: Names) -> None:
     from tricc.triplets import unite
 
     model._check_shared()
-    if args.report is not None or "-" in (*args.files, args.names):
-        what = "standard input" if args.report is None else "--report"
-        raise InputError(f"Under torchrun, {what} is not available. Use one process.")
+    for what, wanted in {
+        "--report": args.report is not None,
+        "--views": args.views,
+        "standard input": "-" in (*args.files, args.names),
+    }.items():
+        if wanted:
+            raise InputError(f"Under torchrun, {what} is not available. Use one process.")
     with distributed.process_group(args.device) as (rank, size, device), warnings.catch_warnings():
         answers = unite(_read_share(args, rank, size))
         shares = ranks.gather((answers.n_answers, Counter(answers.skipped)))
@@ -169,3 +191,16 @@ def _fit(args: argparse.Namespace, model: Any, answers: "Triplets", n_answers: i
     model.fit(answers)
     n_rows = n_answers * (2 if answers.kind == MOST_CENTRAL else 1)
     say_result(model, args.method, n_rows, time.perf_counter() - start)
+
+
+def _views(args: argparse.Namespace, model: Any, answers: "Triplets") -> "list[View] | None":
+    """The views, if they were asked for. Otherwise only say so, where the workers clearly divide."""
+    from tricc.worker_views import View, clearly_divided, differing_views, workers_to_divide
+
+    if not args.views:
+        if clearly_divided(answers, args.seed):
+            say_divided()
+        return None
+    views = differing_views(answers, model) or [View(workers_to_divide(answers), model)]
+    say_views(views)
+    return views

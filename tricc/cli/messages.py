@@ -11,9 +11,10 @@ from tricc.support.words import STRUCTURES, counted
 
 if TYPE_CHECKING:
     from tricc.triplets import Triplets
+    from tricc.worker_views import View
 
 _CONTROL = re.compile(r"[\0-\x1f\x7f-\x9f]")
-_LISTED = 30  # cluster sizes that are spelled out
+_LISTED = 30  # cluster sizes, or workers, that are spelled out
 
 
 def say(line: str) -> None:
@@ -52,8 +53,6 @@ def say_input(
 
 def say_result(model: Any, method: str, n_rows: int, seconds: float) -> None:
     """Say what was found. ``n_rows`` is the number of rows that the paper's cost counts."""
-    sizes = [f"{size:,}" for _, size in sorted(Counter(model.labels_.tolist()).items())]
-    listed = ", ".join(sizes[:_LISTED]) + (f", ... {sizes[-1]}" if len(sizes) > _LISTED else "")
     facts = [method]
     if getattr(model, "model_", "none") != "none":
         facts.append(f"{model.model_} model")
@@ -65,9 +64,33 @@ def say_result(model: Any, method: str, n_rows: int, seconds: float) -> None:
     say(f"Method:   {', '.join(facts)}, {seconds:.2f} s on {model.device_}")
     if structure := getattr(model, "structure_", None):
         say(f"Pattern:  {' '.join(STRUCTURES[structure])}")
-    say(f"Found:    {counted(model.n_clusters_, 'cluster')} of size{'s' * (len(sizes) > 1)} {listed}")
+    say(f"Found:    {_clusters(model)}")
     bound = getattr(model, "lower_bound_", None)
     floor = "" if bound is None else f"; lower bound {bound:,}"
     say(f"Cost:     {model.cost_:,} of {n_rows:,} ({model.cost_ / n_rows:.1%}){floor}")
     if others := getattr(model, "alternatives_", None):
         say(f"Other k:  {', '.join(map(str, others))} (--alternatives writes their labels)")
+
+
+def say_divided() -> None:
+    say(
+        "Views:    The workers divide into groups that see the items differently (--views clusters for each)."
+    )
+
+
+def say_views(views: "list[View]") -> None:
+    if len(views) == 1:
+        say("Views:    One: no group of workers was found to see the items differently.")
+        return
+    for number, (workers, model) in enumerate(views):
+        who = f"{counted(len(workers), 'worker')} ({_listed(list(map(str, workers.tolist())))})"
+        say(f"{f'View {number}:':<10}{_clusters(model)}, by {who}")
+
+
+def _clusters(model: Any) -> str:
+    sizes = [f"{size:,}" for label, size in sorted(Counter(model.labels_.tolist()).items()) if label >= 0]
+    return f"{counted(model.n_clusters_, 'cluster')} of size{'s' * (len(sizes) > 1)} {_listed(sizes)}"
+
+
+def _listed(texts: list[str]) -> str:
+    return ", ".join(texts[:_LISTED]) + (f", ... {texts[-1]}" if len(texts) > _LISTED else "")

@@ -4,7 +4,7 @@ import argparse
 import math
 from collections import Counter
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from tricc.cli.messages import say
 from tricc.errors import InputError
@@ -13,18 +13,22 @@ from tricc.io.output import whole_file, write_csv
 
 if TYPE_CHECKING:
     from tricc.triplets import Triplets
+    from tricc.worker_views import View
 
 Names = dict[str, str] | None
+Views: TypeAlias = "list[View] | None"
 
 
-def write_results(args: argparse.Namespace, answers: "Triplets", model: Any, names: Names) -> None:
+def write_results(
+    args: argparse.Namespace, answers: "Triplets", model: Any, names: Names, views: Views = None
+) -> None:
     """Write every output, the labels first. One that fails costs none of the others."""
     jobs: list[tuple[str, str | None, Callable[[], None]]] = [
         ("Tree:", args.tree, lambda: _write_tree(args.tree, model, names)),
         ("Map:", args.embedding, lambda: _write_embedding(args.embedding, model)),
-        ("Report:", args.report, lambda: _write_report(args, answers, model, names)),
+        ("Report:", args.report, lambda: _write_report(args, answers, model, names, views)),
     ]
-    failures = [_attempt(lambda: _write_labels(args, model, names))]
+    failures = [_attempt(lambda: _write_labels(args, model, names, views))]
     for title, path, write in jobs:
         if path is not None:
             failures.append(_attempt(write))
@@ -44,7 +48,7 @@ def _attempt(write: Callable[[], None]) -> Exception | None:
     return None
 
 
-def _write_labels(args: argparse.Namespace, model: Any, names: Names) -> None:
+def _write_labels(args: argparse.Namespace, model: Any, names: Names, views: Views) -> None:
     columns = {"item": model.items_.tolist(), "cluster": model.labels_.tolist()}
     if hasattr(model, "confidence_"):
         columns["confidence"] = _cells(model.confidence_.tolist(), 3)
@@ -54,6 +58,9 @@ def _write_labels(args: argparse.Namespace, model: Any, names: Names) -> None:
         columns |= {f"cluster_k{k}": labels.tolist() for k, labels in model.alternatives_.items()}
         if not model.alternatives_:
             say("Other k:  none")
+    columns |= {
+        f"cluster_view{number}": view.model.labels_.tolist() for number, view in enumerate(views or ())
+    }
     with whole_file(args.output) as file:
         write_csv(file, list(columns), zip(*columns.values(), strict=True))
 
@@ -74,10 +81,12 @@ def _write_embedding(path: str, model: Any) -> None:
         write_csv(file, header, ([item, *_cells(point.tolist(), 6)] for item, point in points))
 
 
-def _write_report(args: argparse.Namespace, answers: "Triplets", model: Any, names: Names) -> None:
+def _write_report(
+    args: argparse.Namespace, answers: "Triplets", model: Any, names: Names, views: Views
+) -> None:
     from tricc.report import write_report
 
-    write_report(args.report, answers, model, names=names, images=args.images)
+    write_report(args.report, answers, model, names=names, images=args.images, views=views)
 
 
 def _cells(values: list[float], places: int) -> list[str]:

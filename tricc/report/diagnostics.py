@@ -1,6 +1,8 @@
 """The tables behind the report."""
 
-from collections.abc import Mapping
+import warnings
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -9,15 +11,18 @@ import torch
 from sklearn.utils.validation import check_is_fitted
 
 from tricc.core.block import PAIRS, Block
-from tricc.errors import InputError, check_whole
+from tricc.errors import InputError, TriccWarning, check_whole
+from tricc.methods.auto import AutoClustering
 from tricc.methods.base import TripletClusterer
 from tricc.methods.confidence import item_confidence
 from tricc.report.agreement import Tally, answer_model, judge, ratio, runners_up
 from tricc.report.text import printable
 from tricc.report.tree import Layout, lay_out
-from tricc.report.workers import judge_workers
+from tricc.report.worker_table import worker_table
+from tricc.support import ids
 from tricc.support.names import MOST_CENTRAL
-from tricc.triplets import as_triplets, over, rows_of
+from tricc.triplets import Triplets, as_triplets, over, rows_of
+from tricc.worker_views import View, answers_of, clearly_divided, differing_views, workers_to_divide
 
 #: Columns of equal length by name, as ``pandas.DataFrame`` takes them.
 Table = dict[str, np.ndarray]
@@ -38,6 +43,8 @@ class Diagnostics:
         The answers that the model was fitted to.
     model : the fitted estimator of any method
     names : mapping from an item, or its text, to the name to show, optional
+    views : the result of ``tricc.views`` on these answers, optional
+        By default they are found on first use, with the default method.
 
     Attributes
     ----------
@@ -48,7 +55,12 @@ class Diagnostics:
     """
 
     def __init__(
-        self, answers: Any, model: TripletClusterer, *, names: Mapping[Any, Any] | None = None
+        self,
+        answers: Any,
+        model: TripletClusterer,
+        *,
+        names: Mapping[Any, Any] | None = None,
+        views: Sequence[View] | None = None,
     ) -> None:
         if not isinstance(model, TripletClusterer):
             raise InputError(f"model must be a fitted tricc estimator; got {type(model).__name__}.")
@@ -62,6 +74,7 @@ class Diagnostics:
         for stray in model.items_[(model.labels_ < 0) & (self._rows.degrees().numpy() > 0)].tolist():
             raise InputError(f"The answers mention {stray!r}, which the model was not fitted to.")
         self._matrix: dict[tuple[int, bytes], np.ndarray] = {}  # the latest one, shared by all levels
+        self._views = None if views is None else _checked_views(views, self.answers)
         self._look_at(model.labels_)
 
     def _look_at(self, labels: np.ndarray) -> None:
@@ -84,7 +97,7 @@ class Diagnostics:
 
     def _level(self, labels: np.ndarray) -> "Diagnostics":
         level = Diagnostics.__new__(Diagnostics)
-        shared = ("answers", "model", "names", "_rows", "_matrix", "_tree")
+        shared = ("answers", "model", "names", "_rows", "_matrix", "_tree", "_views")
         vars(level).update({name: getattr(self, name) for name in shared})
         level._look_at(labels)
         return level
@@ -193,15 +206,44 @@ class Diagnostics:
         return table
 
     @cached_property
+    def views(self) -> "list[Diagnostics]":
+        """The same tables for each view, over its workers' answers alone; empty unless the workers divide."""
+        found, seed = self._views, self.model.random_state if isinstance(self.model.random_state, int) else 0
+        if found is None and self._may_divide(seed):
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", TriccWarning)  # nobody asked for these fits
+                found = differing_views(self.answers, AutoClustering(device="cpu", random_state=seed))
+        if found is None or len(found) < 2:
+            return []
+        names = dict(zip(self.model.items_.tolist(), self.names, strict=True))
+        return [
+            Diagnostics(answers_of(self.answers, view.workers), view.model, names=names, views=[view])
+            for view in found
+        ]
+
+    def _may_divide(self, seed: int) -> bool:
+        """The search is worth its time if the quick test says so, or before anyone is called careless."""
+        if self.answers.workers is None:
+            return False
+        return bool(self._pooled_workers["careless"].any()) or clearly_divided(self.answers, seed)
+
+    @cached_property
+    def _pooled_workers(self) -> Table:
+        return worker_table(self.answers, self.model, self._labels, self._block)
+
+    @cached_property
     def workers(self) -> Table | None:
-        """worker, answers, agreement, consistency, p_careless, careless; None if no workers are known."""
-        who, ids = self.answers.workers, self.answers.worker_ids
-        if who is None or ids is None:
+        """worker, answers, agreement, consistency, p_careless, careless, attention, view; or None if unknown.
+
+        Each worker is judged by the clusters of their own view.
+        """
+        if self.answers.worker_ids is None:
             return None
-        return {
-            "worker": ids.copy(),
-            **judge_workers(self._rows, self._labels, self.answers.kind, who, len(ids)),
-        }
+        parts = [view._pooled_workers for view in self.views or [self]]
+        table = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+        table["view"] = np.repeat(np.arange(len(parts)), [len(part["worker"]) for part in parts])
+        order = ids.positions(table["worker"], self.answers.worker_ids).argsort()
+        return {name: column[order] for name, column in table.items()}
 
     @cached_property
     def _block(self) -> Block:
@@ -254,6 +296,15 @@ def records(table: Table, rows: Any = slice(None)) -> list[dict[str, Any]]:
     """Some rows of a table, each as a dict."""
     columns = [column[rows].tolist() for column in table.values()]
     return [dict(zip(table, values, strict=True)) for values in zip(*columns, strict=True)]
+
+
+def _checked_views(views: Sequence[View], answers: Triplets) -> Sequence[View]:
+    if not isinstance(views, Sequence) or not all(isinstance(view, View) for view in views):
+        raise InputError(f"views must be the list that tricc.views returns; got {type(views).__name__}.")
+    listed = Counter(worker for view in views for worker in view.workers.tolist())
+    if listed != Counter(workers_to_divide(answers).tolist()):
+        raise InputError("The views are not those of these answers: each worker must be in exactly one.")
+    return views
 
 
 def _display_names(items: np.ndarray, names: Mapping[Any, Any] | None) -> np.ndarray:

@@ -18,21 +18,26 @@ UNSURE = 0.795  # a confidence that the page shows as less than 80% is marked
 
 def describe_level(diagnostics: Diagnostics) -> dict[str, Any]:
     k, confidence = len(diagnostics.clusters["size"]), diagnostics.items["confidence"]
-    cards = records(diagnostics.clusters, slice(MAX_CARDS))
-    for card, positions in zip(cards, _listed_members(diagnostics), strict=True):
-        card["members"] = records(diagnostics.items, positions)
-        card["examples"] = diagnostics._examples(card["cluster"], 40)
     return {
         "k": k,
         "agreement": diagnostics.agreement,
         "rated": not np.isnan(confidence).all(),
         "n_unsure": int((confidence < UNSURE).sum()),
-        "cards": cards,
+        "cards": cluster_cards(diagnostics),
         "doubtful": records(diagnostics.least_certain(LEAST_CERTAIN)) if k > 1 else [],
         "matrix": picture(plot_item_similarity if diagnostics.tree_order is None else plot_tree, diagnostics),
         "relations": picture(plots.plot_cluster_similarity, diagnostics) if k > 1 else None,
         "n_related": min(k, plots.MAX_CLUSTERS),
     }
+
+
+def cluster_cards(diagnostics: Diagnostics) -> list[dict[str, Any]]:
+    """Each cluster, with its members."""
+    cards = records(diagnostics.clusters, slice(MAX_CARDS))
+    for card, positions in zip(cards, _listed_members(diagnostics), strict=True):
+        card["members"] = records(diagnostics.items, positions)
+        card["examples"] = diagnostics._examples(card["cluster"], 40)
+    return cards
 
 
 def _listed_members(diagnostics: Diagnostics) -> list[np.ndarray]:

@@ -2,7 +2,7 @@
 
 const data = JSON.parse(document.getElementById("data").textContent);
 const state = { level: data.level, query: "" }; // a "refresh" event announces each change
-const pictures = new Map([...document.querySelectorAll("[data-picture]")].map((image) => [image.dataset.picture, image.src]));
+const pictures = new Map([...document.querySelectorAll("[data-picture][src]")].map((image) => [image.dataset.picture, image.src]));
 const tip = document.getElementById("tip");
 const plain = (text) => text.normalize("NFD").replace(/\p{M}/gu, "").toLowerCase();
 
@@ -22,6 +22,10 @@ function hideTip() {
   tip.hidden = true;
 }
 
+function lendPictures(part) {
+  for (const image of part.querySelectorAll("[data-picture]")) image.src = pictures.get(image.dataset.picture);
+}
+
 function enableLevels() {
   const partsOf = (root) => [...root.querySelectorAll("[data-part]")];
   const parts = new Map([[state.level, partsOf(document)]]);
@@ -38,7 +42,7 @@ function enableLevels() {
       const top = reading.getBoundingClientRect().top;
       for (const part of parts.get(Number(button.value))) {
         document.querySelector(`[data-part="${part.dataset.part}"]`).replaceWith(part);
-        for (const image of part.querySelectorAll("[data-picture]")) image.src = pictures.get(image.dataset.picture);
+        lendPictures(part);
       }
       for (const other of buttons) other.setAttribute("aria-pressed", other === button);
       update({ level: Number(button.value) });
@@ -52,17 +56,13 @@ function enableSearch() {
   const searchable = (member) => plain(`${member.querySelector("bdi").textContent}\n${member.dataset.item}`);
 
   document.addEventListener("refresh", () => {
-    let found = 0;
     for (const card of document.querySelectorAll(".card")) {
-      const before = found;
-      for (const member of card.querySelectorAll("li")) {
-        member.hidden = !searchable(member).includes(state.query);
-        if (!member.hidden) found += 1;
-      }
-      card.hidden = found === before;
+      for (const member of card.querySelectorAll("li")) member.hidden = !searchable(member).includes(state.query);
+      card.hidden = !card.querySelector("li:not([hidden])");
       card.querySelector("details")?.toggleAttribute("open", state.query !== "");
       card.querySelector("summary")?.toggleAttribute("hidden", state.query !== "");
     }
+    const found = document.querySelectorAll("#clusters li:not([hidden])").length;
     document.getElementById("found").textContent = state.query ? `${found} found` : "";
   });
   search.addEventListener("input", () => update({ query: plain(search.value.trim()) }));
@@ -115,6 +115,7 @@ function revealChosen() {
   if (row) row.closest(".scroll").scrollTop = row.offsetTop - 7 * row.offsetHeight;
 }
 
+document.querySelectorAll(".view").forEach(lendPictures);
 enableLevels();
 enableSearch();
 enableSorting();

@@ -3,7 +3,7 @@
 import base64
 import hashlib
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from importlib.resources import files
 from typing import Any
 
@@ -20,11 +20,12 @@ from tricc.report.drawing import PALETTE
 from tricc.report.images import thumbnails
 from tricc.report.item_map import plot_map, project
 from tricc.report.item_matrix import matrix_size
-from tricc.report.levels import UNSURE, describe_level
+from tricc.report.levels import UNSURE, cluster_cards, describe_level
 from tricc.report.svg import picture
 from tricc.support.names import METHODS
 from tricc.support.words import STRUCTURES, counted
 from tricc.triplets import rows_of
+from tricc.worker_views import View
 
 # What a page lists at most. It says what it leaves out, and Diagnostics has everything.
 MAX_WORKERS = 2000
@@ -39,14 +40,15 @@ def write_report(
     *,
     names: Mapping[Any, Any] | None = None,
     images: str | os.PathLike[str] | None = None,
+    views: Sequence[View] | None = None,
 ) -> None:
     """Write one self-contained HTML page about a fitted model, whole or not at all.
 
-    ``answers``, ``model`` and ``names`` are those of ``Diagnostics``. ``images`` is a folder with a picture
-    for each item, named after it.
+    ``answers``, ``model``, ``names`` and ``views`` are those of ``Diagnostics``. ``images`` is a folder with
+    a picture for each item, named after it.
     """
     check_output(path)
-    page = _render(Diagnostics(answers, model, names=names), images)
+    page = _render(Diagnostics(answers, model, names=names, views=views), images)
     with whole_file(path) as file:
         file.write(page)
 
@@ -81,6 +83,8 @@ def _render(diagnostics: Diagnostics, images: str | os.PathLike[str] | None) -> 
         n=len(diagnostics.order),
         structure=structure,
         verdict=STRUCTURES.get(structure or ""),
+        structures=STRUCTURES,
+        weighted=getattr(model, "attention_", None) is not None,
         has_tree=diagnostics.tree_order is not None,
         answers=diagnostics.answers,
         method=_method_name(diagnostics.model),
@@ -94,6 +98,7 @@ def _render(diagnostics: Diagnostics, images: str | os.PathLike[str] | None) -> 
         still_map=points and picture(plot_map, diagnostics),
         evidence=candidates and picture(plots.plot_evidence, diagnostics),
         candidates=candidates and _candidate_records(diagnostics, candidates),
+        views=[_describe_view(view) for view in diagnostics.views],
         workers=workers and _worker_summary(diagnostics, workers),
     )
 
@@ -162,6 +167,21 @@ def _candidate_records(diagnostics: Diagnostics, table: Table) -> list[dict[str,
     for record, candidate in zip(rows, getattr(diagnostics.model, "candidates_", []), strict=True):
         record["sizes"] = sorted(np.bincount(candidate.labels[candidate.labels >= 0]).tolist(), reverse=True)
     return rows
+
+
+def _describe_view(view: Diagnostics) -> dict[str, Any]:
+    """As much of a level as its cards need, and the view's workers."""
+    assert view.answers.worker_ids is not None
+    return {
+        "k": view.model.n_clusters_,
+        "rated": not np.isnan(view.items["confidence"]).all(),
+        "cards": cluster_cards(view),
+        "agreement": view.agreement,
+        "structure": getattr(view.model, "structure_", None),
+        "n_answers": view.answers.n_answers,
+        "n_workers": len(view.answers.worker_ids),
+        "workers": view.answers.worker_ids[:MAX_WORKERS].tolist(),
+    }
 
 
 def _worker_summary(diagnostics: Diagnostics, table: Table) -> dict[str, Any]:

@@ -61,7 +61,9 @@ def contrast(panel: Panel, crowd: Crowd, held: Rows) -> Contrast:
     observed = (errors.diagonal().T[:, None] - slope[..., None] * errors).square().sum(2)
     by_chance = (pulls.square() * scores.variance).sum(2)
     variance = torch.maximum(observed, by_chance.diagonal()[:, None] + slope.square() * by_chance)
-    z = torch.minimum((own[:, None] - slope * gains) / variance.sqrt(), (own / by_chance.diagonal().sqrt())[:, None])
+    z = torch.minimum(
+        (own[:, None] - slope * gains) / variance.sqrt(), (own / by_chance.diagonal().sqrt())[:, None]
+    )
     overlap = _overlap(panel, crowd.weights)
     z = torch.minimum(z, z.T).nan_to_num(0) * (overlap >= COMPARABLE)
     return Contrast(z.cpu().numpy(), (gains / overlap).cpu().numpy())

@@ -13,6 +13,7 @@ from tricc.core.views.panel import Panel, Scores, score
 
 GAINS = 21  # values of g, from 0 to 1
 SEEDS = (0.5, 0.2)  # a new group starts from this share of the workers: those who are explained worst
+SETTLED = 0.3  # nats gained in a round
 IDLE = 0.25  # of a group's mean gain. Below it, a worker says too little to belong.
 
 
@@ -40,9 +41,11 @@ def settle(panel: Panel, weights: Tensor, basis: Tensor, rounds: int, *, fixed: 
             joint = _log_likelihoods(scores, panel.counts).unflatten(0, shape[:2])
             joint += prior.log()
             marginal = joint.logsumexp((1, 3), keepdim=True)
-            posterior, merit = joint.sub_(marginal).exp_(), marginal.sum((1, 2, 3))
+            posterior, before, merit = joint.sub_(marginal).exp_(), merit, marginal.sum((1, 2, 3))
             prior = posterior.sum((1, 2), keepdim=True) + 1 / GAINS
             weights, prior = posterior @ gains, prior / prior.sum(3, keepdim=True)
+            if (merit - before).abs().max() < SETTLED:
+                break
     best = int(merit.argmax())
     return Crowd(weights[best], points.view(shape)[best], basis.view(shape)[best])
 

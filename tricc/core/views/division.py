@@ -1,4 +1,4 @@
-"""Divide the workers into views: add one group after another, and keep those that held-out answers tell apart."""
+"""Divide the workers into views: add group after group, and keep those that held-out answers tell apart."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -17,13 +17,14 @@ from tricc.support.names import ANCHOR
 
 HELD_OUT = 4  # one answer in this many
 SIGNIFICANT = 2.58  # standard errors: 0.5%, one-sided
-CLEAR = 3.72  # 0.01%
+CLEAR = 3.09  # 0.1%
 SPARE_GROUPS = 2  # tried beyond the views found, for clickers and for workers who blend two views
 MOST_GROUPS = 10
-PER_ITEM, LEAST_ANSWERS = 400, 100_000  # in the sample that is searched
+SMALL = 100_000  # answers, up to which a study is searched whole, and hardest
 PER_WORKER = 400  # a sample keeps this many answers of a worker, before it takes in more workers
 WORK = 400_000  # rounds × rows
-_LOTS = 1 << 31
+SPARSEST = 8  # answers per item. Fewer hardly show one similarity, let alone two.
+_LOTS, _GOLDEN = 1 << 31, 1_327_217_885  # multiples of the golden ratio draw evenly from any run of rows
 
 
 @dataclass(frozen=True)
@@ -41,8 +42,10 @@ def divide(
     rows: Rows, kind: str, n_workers: int, generator: torch.Generator, tick: Callable[[], object]
 ) -> Tensor:
     """Each worker's view, from 0. -> (n_workers,)"""
-    size = min(len(rows), max(PER_ITEM * rows.n_items, LEAST_ANSWERS))
-    effort = Effort(size, 8 if size <= LEAST_ANSWERS else 4, 2, min(max(WORK // size, 10), 40), 48)
+    n = rows.n_items
+    size = min(len(rows), max(SMALL, min(200 * n, 5 * SMALL), 40 * n))
+    folds, starts = (8, 2) if size <= SMALL else (4, 1)
+    effort = Effort(size, folds, starts, rounds=min(max(WORK // size, 10), 30), widest=48)
     search, poles, best = _Search(rows, kind, n_workers, effort, generator), [0], None
     for crowd, compared in search:
         tick()
@@ -56,8 +59,8 @@ def divide(
     panel = Panel(search.sample, kind, search.folds, effort.folds)
     fixed = 1 if len(poles) == len(best.weights) else effort.rounds
     final = settle(panel, best.weights[None, poles], best.basis[None, poles], effort.rounds // 2, fixed=fixed)
-    folds = rows.zeros(n_workers).index_copy_(0, search.workers, search.folds)
-    return assign(score(final.points, rows, kind, folds), answers_by_worker(rows, n_workers))
+    dealt = rows.zeros(n_workers).index_copy_(0, search.workers, search.folds)
+    return assign(score(final.points, rows, kind, dealt), answers_by_worker(rows, n_workers))
 
 
 def clearly_divided(rows: Rows, kind: str, n_workers: int, generator: torch.Generator) -> bool:
@@ -83,17 +86,19 @@ class _Search:
 
     def __iter__(self) -> Iterator[tuple[Crowd, Contrast]]:
         sample, effort = self.sample, self.effort
+        if len(self.workers) < 4 or len(sample) < SPARSEST * sample.n_items:  # a view takes two workers
+            return
         units = _units(sample, self.kind)
         out = self._shuffled(int(units.max()) + 1)[units] % HELD_OUT == 1
         held, rest = replace(sample, questions=units).take(positions(out)), sample.take(positions(~out))
-        if len(self.workers) < 4 or not len(held):  # a view takes two workers
-            return
         panel = Panel(rest, self.kind, self.folds, effort.folds)
         width = 12
         if effort.widest > width:
             width = max(width, spectral.coordinates(rest, self.kind, rest.degrees(), self.generator)[1] + 4)
         shape = (1, effort.folds, rest.n_items, min(width, effort.widest, rest.n_items))
-        fresh = torch.randn(shape, generator=self.generator, dtype=torch.float32, device="cpu").to(rest.device)
+        fresh = torch.randn(shape, generator=self.generator, dtype=torch.float32, device="cpu").to(
+            rest.device
+        )
         crowd = settle(panel, torch.ones_like(self.folds).double()[None, None], fresh[None], 4)
         for _ in range(min(len(self.workers) // 2, MOST_GROUPS) - 1):
             crowd = grown(panel, crowd, fresh, effort.rounds, effort.starts)
@@ -106,18 +111,17 @@ class _Search:
 def _sample(rows: Rows, n_workers: int, size: int, generator: torch.Generator) -> tuple[Rows, Tensor]:
     """About ``size`` rows by the busiest workers, with those numbered from 0, and their former numbers."""
     assert rows.workers is not None
+    who = rows.workers
     if len(rows) > size:
         counts = answers_by_worker(replace(rows, weights=None), n_workers)
         wanted = counts.clamp(max=max(size // n_workers, PER_WORKER))
         order = torch.randperm(n_workers, generator=generator, device="cpu").to(rows.device)
         order = order[wanted[order].argsort(descending=True, stable=True)]
         wanted *= torch.empty_like(wanted).index_copy_(0, order, wanted[order].cumsum(0)) <= size
-        rows = rows.take(positions((wanted > 0).index_select(0, rows.workers)))
-        assert rows.workers is not None
-        lots = arange(len(rows), counts).mul_(1_327_217_885).bitwise_and_(_LOTS - 1)  # by the golden ratio
-        rows = rows.take(positions(lots < (wanted * _LOTS // counts.clamp(min=1))[rows.workers]))
-        assert rows.workers is not None
-    workers, numbers = number_keys(rows.workers)
+        limits = (wanted * _LOTS // counts.clamp(min=1)).index_select(0, who)
+        kept = positions(arange(len(rows), who).mul_(_GOLDEN).bitwise_and_(_LOTS - 1) < limits)
+        rows, who = rows.take(kept), who[kept]
+    workers, numbers = number_keys(who)
     return replace(rows, workers=numbers), workers
 
 
