@@ -36,6 +36,8 @@ class Panel:
         self.workers, self.pairs = rows.workers, Pairs(rows, kind)
         self.counts = answers_by_worker(rows, len(folds))
         options = self.pairs.options
+        slots = self.pairs.by_row(arange(len(self.pairs), folds)[None], lambda span, offered: offered)[0]
+        self._places = slots + folds[self.workers] * len(self.pairs)  # (options, m), among folds × pairs
         self._votes = (options * (arange(options, folds) == 0) - 1)[:, None] * _sign(kind)
         self._ends = self.pairs.keys // rows.n_items, self.pairs.keys % rows.n_items
         degrees = rows.degrees().float()
@@ -73,11 +75,9 @@ class Panel:
     def _pair_votes(self, weights: Tensor) -> Tensor:
         """(b, w) -> (b × folds, pairs)"""
         table = self.rows.zeros(len(weights), self.n_folds * len(self.pairs))
-        for span, slots in self.pairs.slots:
-            who = self.workers[span]
-            amounts = weights.index_select(1, who).mul_(self.rows.chunk(span).ones())[:, None] * self._votes
-            places = slots.view(len(self._votes), -1) + self.folds[who] * len(self.pairs)
-            table.scatter_add_(1, places.view(1, -1).expand(len(table), -1), amounts.flatten(1))
+        for span, chunk in self.rows.spans(8):
+            amounts = weights.index_select(1, self.workers[span]).mul_(chunk.ones())[:, None] * self._votes
+            table.scatter_add_(1, self._places[:, span].flatten().expand(len(table), -1), amounts.flatten(1))
         return _without_each_fold(table.view(len(weights), self.n_folds, -1))
 
 
