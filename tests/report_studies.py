@@ -70,6 +70,13 @@ def planted(n=30, k=3, m=3000, *, n_workers=30, clickers=5, seed=0, noise=0.1, k
     return answers, Given(truth).fit(answers)
 
 
+def divided(views=(9, 3), clickers=2):
+    """The first workers click at random, and the others follow two views. Also the views' true labels."""
+    size = sum(views) + clickers
+    crowd = {"n_workers": size, "n_clickers": clickers, "views": views}
+    return tricc.simulate.planted(24, 3, n_answers=300 * size, noise=0.1, **crowd)
+
+
 def awkward():
     """A study in which the items and the workers all have awkward names."""
     answers, truth = tricc.simulate.planted(len(AWKWARD_NAMES), 3, n_answers=1200, noise=0.1)

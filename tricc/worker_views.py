@@ -104,12 +104,12 @@ def workers_to_divide(answers: Triplets) -> np.ndarray:
     return answers.worker_ids
 
 
-def clearly_divided(answers: Triplets, random_state: int | None = 0) -> bool:
+def clearly_divided(answers: Triplets, model: TripletClusterer) -> bool:
     """A quick test for more than one view. It misses some that ``views`` finds."""
     if answers.worker_ids is None or rows_of(answers).shared:
         return False
     return division.clearly_divided(
-        _rows(answers), answers.kind, len(answers.worker_ids), _generator(random_state)
+        _rows(answers), answers.kind, len(answers.worker_ids), _generator(model.random_state)
     )
 
 

@@ -147,7 +147,7 @@ def test_names_and_images_reach_the_report(run, monkeypatch):
     )
     (((path, answers, model), options),) = calls
     assert (path, len(answers), model.n_clusters_) == ("r.html", 240, 3)
-    assert options == {"names": {"fig": "Ficus", "007": "=Bond"}, "images": "pictures"}
+    assert options == {"names": {"fig": "Ficus", "007": "=Bond"}, "images": "pictures", "views": None}
     assert {row["item"]: row["name"] for row in table(out) if row["name"]} == {
         "fig": "Ficus",
         "007": "'=Bond",

@@ -6,8 +6,9 @@ import shutil
 import numpy as np
 import pytest
 from PIL import Image, ImageColor
-from report_studies import AWKWARD_NAMES, awkward, nested, planted
+from report_studies import AWKWARD_NAMES, awkward, divided, nested, planted
 
+import tricc
 from tricc import report
 from tricc.report.drawing import PALETTE
 from tricc.report.item_map import project
@@ -103,6 +104,20 @@ def test_a_level_switches_every_part_that_depends_on_it(show):
     page.fill("#search", "23")
     page.click("#levels [value='8']")
     assert texts(page, ".card:visible h3")[0].startswith(f"Cluster {model.alternatives_[8][23]} ")
+
+
+def test_each_view_shows_its_workers_and_clusters_and_is_searched(show):
+    answers, truth = divided()
+    page = show((answers, tricc.cluster(answers)))
+    assert "divide into 2 views" in page.text_content("#divided")
+    assert texts(page, ".view > h3") == ["View 0: 11 workers, 3 clusters", "View 1: 3 workers, 3 clusters"]
+    assert texts(page, ".people")[1] == "11, 12, 13"
+    for view, labels in zip(page.locator(".view").all(), truth, strict=True):
+        shown = {frozenset(map(int, texts(card, "bdi"))) for card in view.locator(".card").all()}
+        assert shown == {frozenset(np.flatnonzero(labels == label)) for label in range(3)}
+    assert sorted(texts(page, "#workers .careless bdi")) == ["0", "1"]
+    page.fill("#search", "23")
+    assert texts(page, ".view li:visible bdi") == ["23", "23"] and page.text_content("#found") == "1 found"
 
 
 def test_the_map_names_each_item_on_any_axes_and_zooms(show):

@@ -4,7 +4,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import torch
-from report_studies import Given, nested, planted
+from report_studies import Given, divided, nested, planted
 from scipy.cluster.hierarchy import leaves_list
 from sklearn.datasets import make_blobs
 from sklearn.exceptions import NotFittedError
@@ -222,6 +222,23 @@ def test_a_few_wrong_answers_mark_nobody():
     assert not table["careless"].any()
 
 
+@pytest.mark.parametrize("method", ["auto", "ls-ad"])
+def test_a_careful_minority_is_judged_by_its_own_view(method):
+    answers, _ = divided()
+    found = Diagnostics(answers, tricc.cluster(answers, method=method))
+    assert found.workers["view"].tolist() == [0] * 11 + [1] * 3
+    assert found.workers["careless"].tolist() == [True] * 2 + [False] * 12
+    attention = found.views[0].model.attention_ | found.views[1].model.attention_
+    assert found.workers["attention"].tolist() == list(attention.values())
+
+
+def test_views_of_other_answers_are_refused():
+    answers, model = planted(12, 3, 300)
+    for views, message in (model, "the list that"), ([tricc.View(np.arange(29), model)], "exactly one"):
+        with pytest.raises(tricc.InputError, match=message):
+            Diagnostics(answers, model, views=views)
+
+
 def test_a_lone_worker_is_not_judged():
     answers, model = planted(n_workers=1, clickers=0)
     table = Diagnostics(answers, model).workers
@@ -244,6 +261,7 @@ def test_the_example_study_with_the_default_method():
     assert found.workers["worker"][found.workers["careless"]].tolist() == ["w07", "w16"]
     assert found.candidates["n_clusters"][found.candidates["chosen"]].tolist() == [5]
     np.testing.assert_array_equal(found.items["confidence"], found.model.confidence_)
+    assert found.workers["attention"].tolist() == list(found.model.attention_.values()) and not found.views
     assert torch.equal(state, torch.get_rng_state())
 
 

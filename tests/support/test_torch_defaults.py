@@ -81,11 +81,17 @@ def compared():
     return [row._replace(seconds=0) for row in table]
 
 
+def views():
+    answers = simulate.planted(15, 3, n_answers=1600, n_workers=8, views=2)[0]
+    return [view.workers for view in tricc.views(answers, method="ls-ad")]
+
+
 ENTRIES = {
     **{method: partial(fitted, method) for method in METHODS if method != "auto"},
     "exhaustive": partial(fitted, "min-cost", 6),
     "containers": containers,
     "compare": compared,
+    "views": views,
 }
 
 

@@ -198,7 +198,7 @@ def _views(args: argparse.Namespace, model: Any, answers: "Triplets") -> "list[V
     from tricc.worker_views import View, clearly_divided, differing_views, workers_to_divide
 
     if not args.views:
-        if clearly_divided(answers, args.seed):
+        if clearly_divided(answers, model):
             say_divided()
         return None
     views = differing_views(answers, model) or [View(workers_to_divide(answers), model)]

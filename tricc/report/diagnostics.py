@@ -209,7 +209,7 @@ class Diagnostics:
     def views(self) -> "list[Diagnostics]":
         """The same tables for each view, over its workers' answers alone; empty unless the workers divide."""
         found, seed = self._views, self.model.random_state if isinstance(self.model.random_state, int) else 0
-        if found is None and self._may_divide(seed):
+        if found is None and self._may_divide():
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", TriccWarning)  # nobody asked for these fits
                 found = differing_views(self.answers, AutoClustering(device="cpu", random_state=seed))
@@ -221,11 +221,11 @@ class Diagnostics:
             for view in found
         ]
 
-    def _may_divide(self, seed: int) -> bool:
+    def _may_divide(self) -> bool:
         """The search is worth its time if the quick test says so, or before anyone is called careless."""
         if self.answers.workers is None:
             return False
-        return bool(self._pooled_workers["careless"].any()) or clearly_divided(self.answers, seed)
+        return bool(self._pooled_workers["careless"].any()) or clearly_divided(self.answers, self.model)
 
     @cached_property
     def _pooled_workers(self) -> Table:

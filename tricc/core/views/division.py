@@ -58,7 +58,10 @@ def divide(
     # With all of the sample. Workers between two poles must not draw them together.
     panel = Panel(search.sample, kind, search.folds, effort.folds)
     fixed = 1 if len(poles) == len(best.weights) else effort.rounds
-    final = settle(panel, best.weights[None, poles], best.basis[None, poles], effort.rounds // 2, fixed=fixed)
+    weights, basis = (
+        torch.stack([part[pole] for pole in poles])[None] for part in (best.weights, best.basis)
+    )
+    final = settle(panel, weights, basis, effort.rounds // 2, fixed=fixed)
     dealt = rows.zeros(n_workers).index_copy_(0, search.workers, search.folds)
     return assign(score(final.points, rows, kind, dealt), answers_by_worker(rows, n_workers))
 

@@ -1,0 +1,59 @@
+"""The parts of the search for views."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import torch
+
+import tricc
+from tricc.core.block import PAIRS
+from tricc.core.views.contrast import Contrast
+from tricc.core.views.panel import Panel, score
+from tricc.support.names import KINDS, MOST_CENTRAL
+from tricc.triplets import rows_of
+
+FOLDS = torch.arange(6) % 3
+
+
+def six_workers(kind):
+    answers, _ = tricc.simulate.planted(12, 3, n_answers=300, noise=0.1, kind=kind, n_workers=6)
+    return replace(rows_of(answers), workers=answers.workers, weights=torch.arange(300) % 4 + 1)
+
+
+def noise(*shape):
+    return torch.randn(shape, generator=torch.Generator().manual_seed(0))
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_scores_equal_a_plain_loop(kind):
+    rows, points = six_workers(kind), noise(2, 3, 12, 4)
+    expected = np.zeros((2, 2, 6))
+    for group in range(2):
+        for row, worker, weight in zip(rows.columns.T.tolist(), rows.workers, rows.weights, strict=True):
+            own = points[group, FOLDS[worker]].numpy()
+            similarity = own @ own.T / np.sqrt(np.square(own @ own.T).mean())
+            offered = np.array([similarity[row[i], row[j]] for i, j in PAIRS[kind]])
+            offered *= -1 if kind == MOST_CENTRAL else 1
+            expected[:, group, worker] += int(weight) * np.array([offered[0] - offered.mean(), offered.var()])
+    found = score(points, rows, kind, FOLDS)
+    np.testing.assert_allclose(torch.stack([found.total, found.variance]), expected, atol=0.1)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_workers_answers_do_not_shape_the_similarity_that_scores_them(kind):
+    rows, weights, basis = six_workers(kind), torch.ones(1, 6, dtype=torch.float64), noise(1, 3, 12, 4)
+    changed = replace(rows, columns=torch.where(rows.workers == 0, rows.columns.flip(0), rows.columns))
+    before, after = (
+        Panel(each, kind, FOLDS, 3).similarities(weights, basis)[0][0] for each in (rows, changed)
+    )
+    same = [torch.allclose(x @ x.T, y @ y.T, atol=1e-4) for x, y in zip(before, after, strict=True)]
+    assert same == [True, False, False]
+
+
+def test_a_blend_of_two_views_is_no_third_and_a_doubtful_difference_no_second():
+    directions = np.array([[1, 0, 0], [0.7, 0.7, 0.1], [0, 1, 0]])
+    gains = directions @ directions.T
+    assert Contrast(np.full((3, 3), 9.0), gains).poles(3) == [0, 2]
+    assert Contrast(np.full((3, 3), 9.0), np.eye(3)).poles(3) == [0, 1, 2]
+    assert Contrast(np.full((3, 3), 2.0), np.eye(3)).poles(3) == [0]
