@@ -4,6 +4,7 @@ from itertools import combinations
 
 import numpy as np
 import torch
+from scipy.cluster.hierarchy import fcluster
 
 from tricc.core.fit import Task
 from tricc.core.rows import Rows
@@ -37,6 +38,29 @@ def as_rows(rows, weights=None):
 
 def as_task(answers):
     return Task(rows_of(answers), answers.kind, generator(), lambda: None)
+
+
+def clouds(sizes, d=4):
+    """Well separated points, and the cloud of each."""
+    rng, truth = np.random.default_rng(0), np.repeat(np.arange(len(sizes)), sizes)
+    return 10 * rng.normal(size=(len(sizes), d))[truth] + rng.normal(size=(len(truth), d)), truth
+
+
+def offered(kind, row):
+    """The pairs that a question offers, the chosen first. Most-central ones choose the farthest."""
+    a, b, c = row
+    return {
+        "odd-one-out": [(a, b), (a, c), (b, c)],
+        "anchor": [(a, b), (a, c)],
+        "most-central": [(b, c), (a, c), (a, b)],
+    }[kind]
+
+
+def is_cut(linkage, labels):
+    """Whether SciPy gets this partition from the tree."""
+    k = len(set(labels))
+    found = fcluster(linkage, k, "maxclust") if k <= len(linkage) else range(k)
+    return len(set(zip(found, labels, strict=True))) == len(set(found)) == k
 
 
 def score(rows, labels, scores=(1, 0, 0), weights=None):
