@@ -22,6 +22,7 @@ def read_triplets(
     answer_format: str | None = None,
     votes: str | Sequence[Column] | None = None,
     ranked: bool = False,
+    farthest: bool = False,
     ties: str | None = None,
     where: str | Sequence[str] = (),
     worker: Column | None = None,
@@ -53,8 +54,9 @@ def read_triplets(
         shown, an anchor first, which may have more than two options.
     answer : column with the chosen item or its position, or a list of them; or a column for each pick
     answer_format : "item", "from-0", "from-1", or the answers in the order of the options, such as "f,j"
-    votes : a column for each option, with its votes, or true where it was chosen
+    votes : a column for each option, with its votes, or true where it was chosen; or one with lists of these
     ranked : several picks are in order, the nearest first; ``votes`` are ranks
+    farthest : the option chosen, or ranked first, is the least like the anchor
     ties : answers that choose no option, as "s" or "0,9"
     where : a condition such as "stage!=practice" or "rt>200", or a list of them; other rows are left out
     worker, weight : columns that say who answered, and how often the row was given
@@ -76,6 +78,7 @@ def read_triplets(
         answer_format=answer_format,
         votes=None if votes is None else _columns("votes", votes),
         ranked=ranked,
+        farthest=farthest,
         ties=None if ties is None else str(ties),
         where=tuple(
             map(Condition.parse, where if isinstance(where, list | tuple) else [where] * bool(where))

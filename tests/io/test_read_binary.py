@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import torch
 from scipy.io import savemat
-from study import as_shown, assert_counts, assert_holds, named, read, simulated
+from study import as_shown, assert_counts, assert_holds, named, read, read_as_advised, simulated
 
 import tricc
 from tricc import InputError, TriccWarning, cli
@@ -65,6 +65,15 @@ def test_x_and_y(save, y):
     answers = read(save(X=SHOWN, y=y, subject=np.arange(240) % 4), kind=ANCHOR if y.max() == 2 else None)
     assert_holds(answers, ROWS.tolist(), ANCHOR)
     assert len(answers.worker_ids) == 4
+
+
+def test_a_vector_of_choices_is_used_or_named():
+    rows = np.array(simulated("anchor"))
+    y = np.arange(len(rows)) % 3 > 0
+    X = np.where(y[:, None], rows, rows[:, [0, 2, 1]])
+    for content in npz(arr_0=X, arr_1=y), npz(data=X, target=y):
+        assert_holds(read(content), rows.tolist(), "anchor")
+    assert_holds(read_as_advised(npz(X=X, ok=y), "'ok'"), rows.tolist(), "anchor")
 
 
 def test_y_of_counts_or_positions():

@@ -12,8 +12,8 @@ if TYPE_CHECKING:
 
 
 _READING = (
-    *("kind", "columns", "answer", "answer_format", "votes", "ranked", "ties", "where", "worker", "weight"),
-    *("header", "separator", "encoding", "sheet", "exact_names", "fractional", "strict"),
+    *("kind", "columns", "answer", "answer_format", "votes", "ranked", "farthest", "ties", "where"),
+    *("worker", "weight", "header", "separator", "encoding", "sheet", "exact_names", "fractional", "strict"),
 )
 
 
@@ -65,6 +65,11 @@ def add_input_options(parser: argparse.ArgumentParser) -> None:
         "--ranked",
         action="store_true",
         help="several picks are in order, the nearest first; --votes are ranks",
+    )
+    group.add_argument(
+        "--farthest",
+        action="store_true",
+        help="the option chosen, or ranked first, is the least like the anchor",
     )
     group.add_argument("--ties", metavar="X", help="answers that choose no option, as s or 0,9")
     group.add_argument(

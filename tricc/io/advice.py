@@ -12,7 +12,7 @@ from tricc.io.columns.guess import guesses
 from tricc.io.flags import flags
 from tricc.io.options import Options
 from tricc.io.questions.reshape import Questions
-from tricc.io.tables.table import Table, clean
+from tricc.io.tables.table import Table, clean, quoted
 
 _ROWS, _CELLS = 2000, 100_000  # that are tried: at least so many rows, and more of a narrow table
 _TRIES, _WIDEST = 6, 1000
@@ -49,7 +49,18 @@ def advise(tables: Sequence[Questions], read: Reader) -> str | None:
                 check = (
                     "that fits the answers best, but" if confirmed else "the answers cannot confirm that, so"
                 )
-                return f"With {found} it reads as {answers.kind} answers; {check} check it against the study."
+                rivals = [
+                    f" The answer may instead be in {quoted(other.answer)}."
+                    for other, fits in tries
+                    if fits
+                    and not known
+                    and other.columns == options.columns
+                    and other.answer not in (None, options.answer)
+                ]
+                return (
+                    f"With {found} it reads as {answers.kind} answers; {check} check it against the study."
+                    + "".join(rivals[:1])
+                )
     return None
 
 

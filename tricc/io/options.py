@@ -28,6 +28,7 @@ class Options:
     where: Sequence[Condition] = ()
     votes: Sequence[Column] | None = None
     ranked: bool = False
+    farthest: bool = False
     ties: str | None = None
     fractional: bool = False
 

@@ -19,6 +19,7 @@ _TIES = {
     *("nodifference", "nopreference", "noneofthese", "noneoftheabove", "undecided", "unsure", "notsure"),
     *("canttell", "cannottell", "cantdecide", "cannotdecide", "dontknow", "idontknow"),
 }
+_VOTERS = 100  # the most whose choices one list may hold
 _ORDINALS = ("first", "second", "third", "fourth", "fifth", "sixth")
 
 
@@ -105,7 +106,9 @@ class AnswerCells:
         entries = listed(cell)
         if entries is None and len(self.batch.options) > 2 and not self._is_entry(cell):
             entries = joined(cell, self._is_entry)
-        return entries if entries is None or len(entries) <= 4 * len(self.batch.options) else None
+        return (
+            entries if entries is None or len(entries) <= max(_VOTERS, 4 * len(self.batch.options)) else None
+        )
 
     def _places(self, name: str) -> dict[str, int]:
         """The position that each answer stands for."""

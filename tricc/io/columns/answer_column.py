@@ -1,7 +1,7 @@
 """Find the one column, and the one format, that explains the answers; or refuse."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,9 +9,12 @@ from tricc.errors import TriccWarning
 from tricc.io.columns import fates, names
 from tricc.io.columns.answer_cells import DETECTED, AnswerCells
 from tricc.io.columns.coded_cells import EMPTY, Batch, Vocabulary, used_codes
-from tricc.io.columns.coherence import better_coding
+from tricc.io.columns.coherence import better_coding, in_order
+from tricc.io.columns.direction import warn_of_direction, warn_of_inverse
 from tricc.io.columns.expansion import take_picked, take_picks, take_ranks
+from tricc.io.columns.joint_columns import VOTES
 from tricc.io.columns.layouts import FROM_0, FROM_1, ITEM
+from tricc.io.columns.tallies import apply_tallies, are_tallies
 from tricc.io.flags import flag
 from tricc.io.options import UnclearError
 from tricc.io.tables.table import as_whole, quoted
@@ -35,8 +38,13 @@ class _Reading:
 def apply_answers(batch: Batch, vocabulary: Vocabulary, items: dict[int, int | str]) -> None:
     """Give the batch its choices, and drop the rows without a usable answer."""
     cells, plan = AnswerCells(batch, vocabulary, items), batch.plan
-    if plan.joint:
-        reading = _read(cells, 0, np.concatenate([cells.entries(column) for column in batch.answers]))
+    if plan.joint or len(batch.answers) == 1:
+        lists = [cells.entries(column) for column in batch.answers]
+        if not plan.joint and not plan.answer_format and are_tallies(batch, vocabulary, lists[0]):
+            batch.plan, batch.answers = replace(plan, joint=VOTES), lists[0]
+            apply_tallies(batch, vocabulary)
+            return
+        reading = _read(cells, 0, np.concatenate(lists) if plan.joint else lists[0])
     else:
         reading = _only_answer(cells)
         batch.answers = batch.answers[reading.column : reading.column + 1]
@@ -45,7 +53,7 @@ def apply_answers(batch: Batch, vocabulary: Vocabulary, items: dict[int, int | s
     for fate in fates.NO_ANSWER, fates.TIE, fates.BAD_ANSWER:
         batch.drop(reading.fate == fate, fate)
     if len(reading.picks) > 1:
-        _take_several(batch, reading.picks)
+        _take_several(batch, reading)
         return
     if batch.kind is None:
         _check_three_way(batch, reading.picks[0])
@@ -57,8 +65,6 @@ def apply_answers(batch: Batch, vocabulary: Vocabulary, items: dict[int, int | s
 def _only_answer(cells: AnswerCells) -> _Reading:
     """All columns that say anything must say the same. One that cannot be read is no less a rival."""
     batch, plan = cells.batch, cells.batch.plan
-    if len(batch.answers) == 1:
-        return _read(cells, 0, cells.entries(batch.answers[0]))
     given = [batch.kept(column)[~cells.missing(batch.kept(column))] for column in batch.answers]
     columns = [c for c, codes in enumerate(given) if len(used_codes(codes)) > (len(codes) >= _ENOUGH)] or [0]
     personal = [c for c, column in enumerate(plan.answers) if names.says(names.PERSONAL, plan.label(column))]
@@ -137,16 +143,27 @@ def _read(cells: AnswerCells, column: int, entries: np.ndarray) -> _Reading:
     return _Reading(column, best, meaning, entries, picks[best], fate)
 
 
-def _take_several(batch: Batch, picks: np.ndarray) -> None:
-    """A list of all the options ranks them. A shorter one is a selection, unless known to be ranked."""
+def _take_several(batch: Batch, reading: _Reading) -> None:
+    """A list of all the options ranks them. A shorter one is a selection, unless known to be ranked.
+
+    Lists that mostly repeat an option hold the choices of several people.
+    """
+    picks = reading.picks
     n_options, rows = len(batch.options), np.arange(picks.shape[1])
     ranks = np.full((n_options, len(rows)), len(picks), dtype=np.int16)
     for rank in reversed(range(len(picks))):
         ranks[picks[rank][picks[rank] >= 0], rows[picks[rank] >= 0]] = rank
     picked = ranks < len(picks)
+    repeats = batch.kept((picks >= 0).sum(0) > picked.sum(0))
+    if 2 * repeats.sum() > len(repeats):
+        batch.notes.append("each entry a vote")
+        batch.votes = np.stack([(picks == option).sum(0) for option in range(n_options)])
+        return
     complete = batch.kept((picked | (batch.options == EMPTY)).all(0))
     if batch.kind == ANCHOR and (batch.plan.ranked or 2 * complete.sum() > len(complete)):
         batch.notes.append("ranked, the nearest first")
+        if reading.format != ITEM and len(picks) == n_options > 2:
+            warn_of_inverse(batch, ranks, picks)
         take_ranks(batch, ranks)
     else:
         batch.notes += ["the order of the picks not used (see --ranked)"] * (batch.kind == ANCHOR)
@@ -182,9 +199,13 @@ def _check_anchor(cells: AnswerCells, answers: np.ndarray, live: np.ndarray) -> 
 
 def _check_coding(batch: Batch, vocabulary: Vocabulary, reading: _Reading) -> None:
     """Only the answers can confirm which key is which, and whether 1 is the first option."""
-    if reading.format == ITEM or (batch.kind != ANCHOR and reading.format in DETECTED):
+    if batch.kind != ANCHOR and reading.format in DETECTED:
         return
     picks, codes = batch.kept(reading.picks[0]), batch.kept(reading.entries[0])
+    if batch.kind == ANCHOR and (reading.format == ITEM or batch.plan.farthest):
+        if not batch.plan.joint:
+            warn_of_direction(batch, in_order(batch.kept(batch.items), picks ^ batch.plan.farthest, ANCHOR))
+        return
     order = better_coding(batch.kept(batch.items), picks, batch.kind or ODD_ONE_OUT)
     if order is not None and all((picks == pick).any() for pick in order):
         keys = [vocabulary.texts[codes[(picks == pick).argmax()]] for pick in order]

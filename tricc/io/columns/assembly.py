@@ -1,7 +1,7 @@
 """From planned tables to checked answers, with an account of every row that is left out."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,8 +9,10 @@ import numpy as np
 from tricc.errors import InputError
 from tricc.io.checked import MAX_ANSWERS, Checked, check_total, narrow_columns
 from tricc.io.columns import fates
+from tricc.io.columns.answer_cells import AnswerCells
 from tricc.io.columns.answer_column import apply_answers
 from tricc.io.columns.coded_cells import EMPTY, Batch, Vocabulary, load, look_up, names_of, repeats
+from tricc.io.columns.direction import warn_of_direction
 from tricc.io.columns.expansion import Expanded, expand, take_ranks
 from tricc.io.columns.item_identity import identify
 from tricc.io.columns.joint_columns import RANKS, VOTES
@@ -46,7 +48,7 @@ def assemble(entries: Sequence[tuple[Table, Plan]], options: Options) -> Outcome
             expand_lists(batch, vocabulary)
     items = identify(batches, vocabulary, options)
     weights = [_settle(batch, vocabulary, items) for batch in batches]
-    parts = [expand(batch) for batch in batches if not batch.fate.all()]
+    parts = [_directed(batch, expand(batch)) for batch in batches if not batch.fate.all()]
     answers = Checked(*_columns(parts, items, len(vocabulary.texts)), _one_kind(batches))
     if filled := [batch for batch in batches if not batch.fate.all()]:
         given = [found for batch, found in zip(batches, weights, strict=True) if not batch.fate.all()]
@@ -68,6 +70,8 @@ def _settle(batch: Batch, vocabulary: Vocabulary, items: dict[int, Any]) -> np.n
     batch.drop(repeated > 1, fates.REPEAT)
     warn_of_column_apart(batch.name, batch.kept(batch.items[:3]), batch.plan)
     if batch.plan.joint in (VOTES, RANKS):
+        if len(batch.answers) == 1:  # a list, with an entry for each option
+            batch.answers = AnswerCells(batch, vocabulary, {}).entries(batch.answers[0])
         apply_tallies(batch, vocabulary)
     elif len(batch.answers):
         apply_answers(batch, vocabulary, items)
@@ -75,6 +79,20 @@ def _settle(batch: Batch, vocabulary: Vocabulary, items: dict[int, Any]) -> np.n
         take_ranks(batch, np.indices(batch.options.shape, dtype=np.int16)[0])
     batch.drop(repeated > 0, fates.REPEAT)
     return _weights(batch, vocabulary)
+
+
+def _directed(batch: Batch, part: Expanded) -> Expanded:
+    """Put the nearer option first."""
+    if batch.plan.farthest:
+        if batch.kind != ANCHOR:
+            raise InputError(
+                f"--farthest is for an anchor's options, but {batch.name} has no anchor. See --kind."
+            )
+        batch.notes.append("the choice is the farthest")
+        part = replace(part, items=part.items[[0, 2, 1]])
+    if batch.kind == ANCHOR and (part.origins is not None or batch.plan.joint):
+        warn_of_direction(batch, part.items)
+    return part
 
 
 def describe(tables: Sequence[Table], plan: Plan, notes: Sequence[str] = ()) -> str:

@@ -33,6 +33,7 @@ class Guess:
     keys: tuple[str, ...] = ()
     ties: tuple[str, ...] = ()
     votes: tuple[int, ...] = ()
+    ranked: bool = False
     fit: float = 0.0
     sign: float = 0.0
 
@@ -54,7 +55,7 @@ class Search:
             for p, c in enumerate(items)
             if names.says(f"{names.ANCHOR}|stimulus|stim", sample.frame.label(c))
         ]
-        self.kind = kind or (ANCHOR if len(named) == 1 < len(items) or len(items) > 3 else None)
+        self.kind = kind or (ANCHOR if len(named) == 1 < len(items) or len(items) not in (1, 3) else None)
         self.anchors = [0] if fixed else named if len(named) == 1 else list(range(len(items)))
 
     def ordered(self) -> Iterator[Guess]:
@@ -83,10 +84,15 @@ class Search:
             yield self._coded(column, codes, keys)
 
     def votes(self, others: list[int]) -> Iterator[Guess]:
-        """Two or three neighbouring columns of small numbers, or of true and false."""
+        """Neighbouring columns of small numbers, or of true and false, one for each option; or their list."""
+        for column in others if len(self.items) != 3 or self.kind else ():
+            if re.search("(?i)votes|counts", self.sample.frame.label(column)):
+                yield Guess(self.items, self.kind, votes=(column,))
         counts = {c for c in others if len(self.sample.counts(c)) > 1 and not self.sample.is_counter(c)}
         counts -= {c for c in counts if names.says(names.ANSWER, self.sample.frame.label(c))}
         counts = {c for c in counts if all(0 <= as_tally(cell) < 1000 for cell in self.sample.counts(c))}
+        if len(counts) == len(self.items) - 1 > 2:
+            yield self._marked(sorted(counts))
         for first in sorted(counts) if len(self.items) == 3 else ():
             for columns in (first, first + 1), (first, first + 1, first + 2):
                 if {*columns} <= counts and not {first - 1, columns[-1] + 1} & counts:
@@ -105,7 +111,7 @@ class Search:
         places = np.array([shown.index(item) if item in shown else -1 for item, *shown in rows])
         if len(self.items) > 3:
             return Guess(tuple(self.items[p] for p in self._order(never)), ANCHOR, column, fit=SURE)
-        if shares[never] < 0.05 and self.kind in (None, ANCHOR):
+        if shares[never] < 0.01 and self.kind in (None, ANCHOR):
             picks = np.where(places == never, -1, places - (places > never))
             return self._fitted(Guess(self.items, ANCHOR, column), self._order(never), picks)
         kind = ODD_ONE_OUT if self.kind in (None, ANCHOR) else self.kind
@@ -115,14 +121,25 @@ class Search:
     def _many(self, column: int, cells: list[str], keys: list[str]) -> Iterator[Guess]:
         """An anchor with more than two options. Each column is tried as the anchor, by the first pick."""
         n_options = len(self.items) - 1
-        lists = sum(bool(listed(cell)) or bool(re.search("[;|,]", cell)) for cell in cells) > len(cells) / 2
+        lists = sum(bool(listed(cell)) or bool(re.search("[;|,>]", cell)) for cell in cells) > len(cells) / 2
         if lists or len(keys) != n_options:
             if lists:
                 yield Guess(tuple(self.items[p] for p in self._order(self.anchors[0])), ANCHOR, column)
             return
         rows = np.array([row for row, cell in enumerate(cells) if cell in keys])
         picks = np.array([keys.index(cells[row]) for row in rows])
-        found = []
+        yield self._anchored(Guess(self.items, ANCHOR, column, tuple(keys)), rows, picks)
+
+    def _marked(self, columns: list[int]) -> Guess:
+        """A column for each of many options. If all differ in most rows, they are ranks."""
+        tallies = np.array([[*map(cache(as_tally), self.sample.cells[c])] for c in columns])
+        ranked = bool(np.diff(np.sort(tallies, 0), axis=0).all(0).mean() > 0.9)
+        guess = Guess(self.items, ANCHOR, votes=tuple(columns), ranked=ranked)
+        return self._anchored(guess, np.arange(self.sample.size), (-tallies if ranked else tallies).argmax(0))
+
+    def _anchored(self, guess: Guess, rows: np.ndarray, picks: np.ndarray) -> Guess:
+        """The guess with the anchor under which the picks of these rows agree best."""
+        found, n_options = [], len(self.items) - 1
         for order in map(self._order, self.anchors):
             shown = self.shown[order]
             pairs = [
@@ -130,8 +147,8 @@ class Search:
                 for step in range(1, n_options)
             ]
             fit = agreement(np.concatenate(pairs, axis=1), ANCHOR)
-            found.append(Guess(tuple(self.items[p] for p in order), ANCHOR, column, tuple(keys), fit=fit))
-        yield max(found, key=lambda guess: guess.fit)
+            found.append(replace(guess, items=tuple(self.items[p] for p in order), fit=fit))
+        return max(found, key=lambda each: each.fit)
 
     def _coded(self, column: int | None, codes: np.ndarray, keys: list[str], alone: bool = False) -> Guess:
         """``codes`` are positions in ``keys``. The natural reading wins unless it is clearly beaten."""

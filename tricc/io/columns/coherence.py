@@ -66,12 +66,17 @@ def transitivity(rows: np.ndarray, kind: str) -> float:
     )
 
 
+def is_reversed(rows: np.ndarray) -> bool:
+    """Whether (anchor, near, far) rows fit clearly better with near and far swapped."""
+    return transitivity(rows[:, :: -(-rows.shape[1] // _ROWS) or 1], ANCHOR) <= -LIKELY
+
+
 def better_coding(shown: np.ndarray, picks: np.ndarray, kind: str) -> tuple[int, ...] | None:
     """The pick that stands for each option, if the answers fit that clearly better than i for i."""
     step = -(-len(picks) // _ROWS) or 1
     shown, picks = shown[:, ::step], picks[::step]
     if kind == ANCHOR:
-        return (1, 0) if transitivity(in_order(shown, picks, kind), kind) <= -LIKELY else None
+        return (1, 0) if is_reversed(in_order(shown, picks, kind)) else None
     fits = {
         order: agreement(in_order(shown, np.argsort(order)[picks], kind), kind)
         for order in permutations(range(3))

@@ -66,15 +66,17 @@ def expand(batch: Batch) -> Expanded:
         if len(items) == 3:
             return Expanded(in_order(items[:, origins], picks, batch.kind or ODD_ONE_OUT), origins, votes)
         limits.check_expansion(batch.name, len(origins) * (len(items) - 2))
-        rows, questions = _pairs(batch.name, items[:, origins], picks != np.arange(len(tallies))[:, None])
+        rows, questions = ranked_pairs(
+            batch.name, items[:, origins], picks != np.arange(len(tallies))[:, None]
+        )
         return Expanded(rows, origins[questions], votes[questions], questions)
     if batch.ranks is not None:
-        rows, questions = _pairs(batch.name, items, batch.kept(batch.ranks))
+        rows, questions = ranked_pairs(batch.name, items, batch.kept(batch.ranks))
         return Expanded(rows, questions, questions=questions)
     return Expanded(items[:3])
 
 
-def _pairs(name: str, items: np.ndarray, ranks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def ranked_pairs(name: str, items: np.ndarray, ranks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """A row (anchor, u, v) wherever u ranks before v, and its question. (1 + n, m), (n, m) -> (3, r), (r,)"""
     absent = items[1:] == EMPTY
     order = np.lexsort((ranks, absent), axis=0)

@@ -20,7 +20,6 @@ from tricc.io.tables.table import as_number, as_whole
 from tricc.support.names import ANCHOR, ODD_ONE_OUT
 
 _COLUMNS = 40  # the most that are compared with one another
-_ACCURACY = "(is|was)?correct|acc(uracy)?"  # says whether the design's own option was chosen
 
 
 class _Trust(IntEnum):
@@ -55,7 +54,7 @@ def _as_options(guess: Guess, sample: Sample, given: Options) -> Options:
 
     cells = [cell for column in guess.items for cell in sample.counts(column)]
     rest = {*range(sample.frame.width)} - {*guess.items, *guess.votes, guess.answer}
-    worker = given.worker
+    worker, label = given.worker, "" if guess.answer is None else sample.frame.label(guess.answer)
     if sample.frame.header is None and worker is None and len(rest) == 1:
         worker = name(*rest) if 1 < len(sample.counts(*rest)) < sample.size / 4 else None
     return replace(
@@ -68,6 +67,8 @@ def _as_options(guess: Guess, sample: Sample, given: Options) -> Options:
         answer_format=",".join(guess.keys) or None,
         ties=",".join(guess.ties) or given.ties,
         votes=[*map(name, guess.votes)] or given.votes,
+        ranked=given.ranked or guess.ranked,
+        farthest=given.farthest or (guess.kind == ANCHOR and names.says(names.FAR, label) and guess.sign < 0),
         worker=worker,
         fractional=all(as_number(c) is not None for c in cells) and any(as_whole(c) is None for c in cells),
     )
@@ -82,9 +83,13 @@ def _item_columns(questions: Questions, sample: Sample) -> Iterator[tuple[int, .
     header = frame.header or [""] * frame.width
     match = layouts.recognise(header) or layouts.recognise([*header, "answer"])
     groups = _sharing_items(sample, header)
-    if match is not None:
+    if match is not None and not match.rivals:
+        yield from (
+            (anchor, match.items[-1]) for anchor in sample.lost_anchors(match.items, range(frame.width))
+        )
         yield from (group for group in groups if {*group} > {*match.items})
-        yield match.items
+        if not match.layout.is_loose or sample.overlap(match.items[0], match.items[1:]):
+            yield match.items
     yield from groups
     stems = defaultdict(list)
     for column, name in enumerate(header):
@@ -92,8 +97,19 @@ def _item_columns(questions: Questions, sample: Sample) -> Iterator[tuple[int, .
     yield from (tuple(group) for stem, group in stems.items() if "#" in stem and len(group) == 3)
     for column in range(min(frame.width, _COLUMNS)):
         cells = list(islice(sample.counts(column), 50))
-        if len(cells) > 4 and 2 * sum(len(options_in(cell, False)) == 3 for cell in cells) > len(cells):
-            yield (column,)
+        if len(cells) > 4:
+            yield from _with_list(sample, column, [options_in(cell) for cell in cells])
+
+
+def _with_list(sample: Sample, column: int, lists: list[list[str]]) -> Iterator[tuple[int, ...]]:
+    """A column of lists beside an anchor, whose items are in the lists of other rows; or alone."""
+    if 2 * sum(len(entries) > 1 for entries in lists) <= len(lists):
+        return
+    yield from (
+        (anchor, column) for anchor in sample.anchors_of(column, range(min(sample.frame.width, _COLUMNS)))
+    )
+    if 2 * sum(len(entries) == 3 for entries in lists) > len(lists):
+        yield (column,)
 
 
 def _sharing_items(sample: Sample, header: Sequence[str]) -> list[tuple[int, ...]]:
@@ -141,9 +157,11 @@ def _readings(questions: Questions, sample: Sample, items: tuple[int, ...]) -> l
 
     def trust(guess: Guess) -> _Trust:
         label = "" if guess.answer is None else frame.label(guess.answer)
-        if names.says(f"{names.PERSONAL}|prediction", label) or (guess.votes and guess.fit >= SURE):
+        if names.says(f"{names.PERSONAL}|prediction", label) or (
+            guess.votes and (guess.fit >= SURE or len(guess.votes) == 1)
+        ):
             return _Trust.PERSONAL
-        if guess.kind == ANCHOR and guess.fit >= SURE and re.fullmatch(_ACCURACY, names.key(label)):
+        if guess.kind == ANCHOR and guess.fit >= SURE and re.fullmatch(names.ACCURACY, names.key(label)):
             return _Trust.EITHER
         if re.fullmatch(names.KEY, names.key(label)):
             return _Trust.NONE

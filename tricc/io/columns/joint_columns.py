@@ -10,6 +10,8 @@ from string import ascii_lowercase
 from tricc.io.columns import names
 
 VOTES, RANKS, PICKS = "votes", "ranks", "picks"
+_OF_A_PAIR = "chosen|pick|picked|selected|selection"
+_PICK = f"{_OF_A_PAIR}|choice|click|response|answer|rank"
 _ORDINALS = ("first", "second", "third", "fourth", "fifth")
 
 
@@ -24,9 +26,11 @@ class Joint:
 
 def find_joint(options: Sequence[str], header: Sequence[str], anchored: bool) -> Joint | None:
     """``options`` are the patterns of the options' own columns, which ``header`` has blanked."""
-    if anchored and len(options) > 2 and (picks := _picks(header, len(options))):
+    if anchored and len(options) > 2 and (picks := _picks(header, len(options), _PICK)):
         return Joint(PICKS, picks)
     if len(options) == 3 and not anchored:
+        if len(picks := _picks(header, 3, _OF_A_PAIR)) == 2:
+            return Joint(PICKS, picks)
         pairs = [
             f"(?:{a})(?:{names.NOUN}|and|vs)*(?:{b})|(?:{b})(?:{names.NOUN}|and|vs)*(?:{a})"
             for a, b in combinations(options, 2)
@@ -73,9 +77,9 @@ def _under_one_output(header: Sequence[str], count: int) -> tuple[int, ...]:
     return ()
 
 
-def _picks(header: Sequence[str], most: int) -> tuple[int, ...]:
+def _picks(header: Sequence[str], most: int, stem: str) -> tuple[int, ...]:
     """Columns such as choice1, choice2 or first_pick, second_pick. Their values may yet be flags."""
-    stem, columns = "choice|pick|selected|selection|click|response|answer|rank", list[int]()
+    columns: list[int] = []
     for place in range(most):
         word = _ORDINALS[place] if place < len(_ORDINALS) else "$"
         found = names.fitting(

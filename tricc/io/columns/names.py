@@ -10,7 +10,7 @@ ANCHOR = "anchor|reference|ref|head|query|probe|target|sample|standard|cue"
 NEAR = "near(er|est)?|close(r|st)?|pos(itive)?|winner|chosen|selected|(more|most)?similar"
 FAR = "far(ther|thest)?|further|neg(ative)?|loser|(un|not)(chosen|selected)|(less|least|dis)similar"
 MIDDLE = "middle|mid|cent(er|re)"
-OPTIONS = "options|choices|candidates|alternatives|references|grid|stimuli|items|images|targets"
+OPTIONS = "options|choices|candidates|alternatives|references|grid|stimuli|items|images|targets|shown"
 RANKING = "ranking|ranked|ranks?"
 #: What a person did. A column "answer" or "odd" may as well be the designer's key.
 PERSONAL = (
@@ -20,7 +20,11 @@ PERSONAL = (
 )
 ANSWER = f"answer|winner|{PERSONAL}|{RANKING}"
 #: Names that may be an answer's, but make no layout.
-LABEL = "labels?|y|eval(uation)?|output|result|outcome|prediction|pred|vote|keys?|button|preference|correct"
+ACCURACY = "(is|was)?correct|acc(uracy)?|agree[sd]?|agreement"  # whether the design's own option was chosen
+LABEL = (
+    "labels?|y|eval(uation)?|output|result|outcome|prediction|pred|vote|keys?|button|preference|human|"
+    f"{ACCURACY}"
+)
 KEY = ".*(correct|corr(ans|resp|key)|expected|gold|truth|solution|intended|design|answerkey).*"
 REMARK = ".*(comment|feedback|remark|notes?|age|gender|sex|consent|confidence|time|rt|duration)"
 COUNT = "votes?|counts?|numvotes|nvotes|num|n|wins|freq|frequency|tally|total|times"
@@ -35,13 +39,18 @@ WORKER = (
     *("participantprivateid", "participantpublicid", "participation", "completedby"),
     *("subject", "subjectid", "subj", "subid", "prolificpid", "prolificid", "annotator", "annotatorid"),
     *("rater", "raterid", "observer", "respondent", "user", "userid", "pid", "sessionid", "runid"),
+    *("subjectnr", "username", "uniqueid", "participantsid", "subjectsid", "workersid", "usersid"),
 )
 WEIGHT = ("weight", "weights", "count", "counts")
+_USUAL = (
+    *("timestamp", "startdate", "response", "responses", "answer", "trial", "trials", "subject", "subjectid"),
+    *WORKER[:10],
+)
 GORILLA = ("participantprivateid", "zonetype")
 
 NOUN = (
     "triplet|item|image|img|stimulus|stim|object|obj|word|concept|picture|pic|sound|video|option|opt|choice|"
-    "alternative|candidate|pair|similar|target|file|name|id|idx|index|url|path|"
+    "alternative|candidate|pair|similar|target|file|name|id|idx|index|indices|url|path|"
     "doc|document|text|sentence|clip|audio|song|face|photo|ref|reference|comparison|value"
 )
 _NEUTRAL = "[a-cijkuvwxyz]|(?:[ivx]|col|column|var|field)?[0-3]|first|second|third"
@@ -119,7 +128,7 @@ def is_extra(name: str) -> bool:
 
 def is_usual_column(name: str) -> bool:
     """Whether a cell is far likelier to head a column of an export than to be an item."""
-    return key(name) in ("timestamp", "startdate", "response", "answer", "trial", *WORKER[:10])
+    return key(name) in _USUAL
 
 
 def is_neutral(name: str) -> bool:

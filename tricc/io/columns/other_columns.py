@@ -12,8 +12,10 @@ from tricc.io.columns import names
 from tricc.io.columns.coherence import SURE, agreement, in_order
 from tricc.io.columns.plan import Plan
 from tricc.io.columns.sample import Sample
+from tricc.io.columns.tallies import as_tally
 from tricc.io.flags import flag
 from tricc.io.options import UnclearError
+from tricc.io.questions.cell_text import options_in
 from tricc.io.tables.table import quoted
 from tricc.support.names import ANCHOR, MOST_CENTRAL
 
@@ -45,6 +47,8 @@ def is_anchor(name: str, sample: Sample, plan: Plan) -> bool:
 
 def check_items(name: str, sample: Sample, plan: Plan, others: list[int]) -> None:
     """Refuse a further column that holds items, and never one that its row shows anyway."""
+    for column in sample.lost_anchors(plan.items, others):
+        raise _further_items(name, plan, column)
     if len(plan.items) < 3 or sample.size < _ENOUGH:
         return
     shown, n_items = plan.items, len(sample.counts(plan.items[-1]))
@@ -64,12 +68,15 @@ def check_items(name: str, sample: Sample, plan: Plan, others: list[int]) -> Non
         if sample.overlap(column, shown[:-1]) >= 0.8 * usual and (
             sample.equal(column, shown) <= min(0.05, len(shown) / n_items / 5)
         ):
-            raise UnclearError(
-                f"{name}: the column {quoted(plan.label(column))} holds items too, beside "
-                f"{plan.labels(shown)}, so it may be an anchor or a further option. To read without it, pass "
-                f"{_flag(plan)}.",
-                "Else name all the item columns with --columns, the anchor first.",
-            )
+            raise _further_items(name, plan, column)
+
+
+def _further_items(name: str, plan: Plan, column: int) -> UnclearError:
+    return UnclearError(
+        f"{name}: the column {quoted(plan.label(column))} holds items too, beside {plan.labels(plan.items)}, "
+        f"so it may be an anchor or a further option. To read without it, pass {_flag(plan)}.",
+        "Else name all the item columns with --columns, the anchor first.",
+    )
 
 
 def with_rival_answers(sample: Sample, plan: Plan, others: list[int]) -> Plan:
@@ -93,10 +100,20 @@ def check_labels(name: str, sample: Sample, plan: Plan, others: list[int]) -> It
     """Rows that seem to be answers may be questions, answered in another column. Refuse, or yield doubts."""
     outcome = any(names.says("winner|chosen|selected", plan.label(column)) for column in plan.items)
     chosen = plan.items[{ANCHOR: 1, MOST_CENTRAL: 0}.get(plan.kind or "", 2)]
+    places = {"left", "right", *(names.key(plan.label(column)) for column in plan.items)} - {*"0123"}
+    votes = [column for column in others if _holds_votes(sample, plan, column)]
+    if len(plan.items) == 3 and len(votes) == len(plan.items[plan.kind == ANCHOR :]):
+        raise UnclearError(
+            f"{name}: the columns {plan.labels(votes)} may hold votes on {plan.labels(plan.items)}. To read "
+            f"those in order and without them, pass {_flag(plan)}.",
+            "Else give --columns and --votes.",
+        )
     for column in others if len(plan.items) == 3 and not outcome else ():
         label, cells = plan.label(column), sample.counts(column)
         named = names.says(f"{names.ANSWER}|{names.LABEL}", label) or names.is_output(label)
-        named = named or names.key(label) == "target"
+        named = (
+            named or names.key(label) == "target" or (len(cells) > 1 and {*map(names.key, cells)} <= places)
+        )
         place = names.is_neutral(label) or names.says(f"left|right|{names.MIDDLE}", label)
         among = (
             not place and sample.may_hold_items(column, plan.items) and sample.equal(column, plan.items) > 0.9
@@ -126,6 +143,32 @@ def unused(plan: Plan, column: int) -> str:
 
 def _flag(plan: Plan) -> str:
     return flag("columns", [*map(plan.label, plan.items)])
+
+
+def _holds_votes(sample: Sample, plan: Plan, column: int) -> bool:
+    cells, label = sample.counts(column), plan.label(column)
+    counted = re.search(r"(?i)vote|agree|wins|^(n|num|count)[\W_]|[\W_](n|count)$", label)
+    return bool(counted) and "0" in cells and len(cells) > 1 and min(map(as_tally, cells)) >= 0
+
+
+def check_single_items(name: str, sample: Sample, plan: Plan) -> None:
+    """Three columns that are read in order must each hold one item, and no whole question."""
+    for column in plan.items:
+        cells, others = sample.cells[column][:_ENOUGH], [other for other in plan.items if other != column]
+        lists = [options_in(cell) for cell in cells]
+        nested = sum(
+            len(entries) > 1 and cell.startswith("[") for cell, entries in zip(cells, lists, strict=True)
+        )
+        holding = sum(
+            len(entries) > 2 and any(sample.cells[other][row] in entries for other in others)
+            for row, entries in enumerate(lists)
+        )
+        if 2 * max(nested, holding) > len(cells) > 4 and not sample.overlap(column, others):
+            raise UnclearError(
+                f"{name}: the column {quoted(plan.label(column))} holds lists, such as "
+                f"{quoted(cells[0])}, and not one item a row.",
+                "Name the column of each question's items with --columns, and the choice with --answer.",
+            )
 
 
 def _places(sample: Sample, column: int, options: tuple[int, ...]) -> list[object] | None:

@@ -26,6 +26,7 @@ class Plan:
     answers: tuple[int, ...] = ()  # each column that may hold the answer
     joint: str | None = None  # or else the form in which those columns hold it together
     ranked: bool = False  # whether the order of several picks counts; with no answers, that of the options
+    farthest: bool = False  # whether the chosen option is the least like the anchor
     usual: str | None = None
     answer_format: str | None = None
     ties: str | None = None

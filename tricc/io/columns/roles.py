@@ -58,8 +58,10 @@ def make_plan(questions: Questions) -> Plan:
             raise InputError(f"{table.name}: the column {quoted(plan.label(column))} is used twice.")
     ranked = options.ranked or plan.ranked or any(_says_ranked(plan.label(column)) for column in plan.answers)
     plan = replace(plan, worker=worker, weight=weight, filters=filters, ranked=ranked)
-    plan = replace(plan, answer_format=options.answer_format, ties=options.ties)
+    plan = replace(plan, answer_format=options.answer_format, ties=options.ties, farthest=options.farthest)
     _check_counts(table.name, plan)
+    if frame.header is not None and options.columns is None and not plan.answers and len(plan.items) == 3:
+        other_columns.check_single_items(table.name, Sample(table, frame, filters), plan)
     return plan if frame.header is None else _with_others(questions, plan, bool(answers))
 
 
@@ -87,12 +89,16 @@ def _check_counts(name: str, plan: Plan) -> None:
         raise InputError(
             f"{name}: more than three item columns are an anchor and its options, not {plan.kind}."
         )
+    if plan.farthest and not (plan.answers or plan.ranked):
+        raise InputError(
+            f"--farthest was given, but {name} has no answer column. Order its --columns instead."
+        )
     if len(plan.items) > 3 and not plan.answers and not plan.ranked:
         raise UnclearError(
             f"{name}: an anchor with {n_options} options needs a column that says which were chosen.",
             "Give --answer or --votes, or --ranked if the options stand in the order of their nearness.",
         )
-    if plan.joint in (VOTES, RANKS) and len(plan.answers) != n_options and len(plan.items) >= 3:
+    if plan.joint in (VOTES, RANKS) and len(plan.answers) not in (1, n_options) and len(plan.items) >= 3:
         raise InputError(
             f"{name}: --votes names {len(plan.answers)} columns for {n_options} options. It takes one for "
             "each; for an anchor and two options, pass --kind anchor."
@@ -108,7 +114,7 @@ def _by_columns(questions: Questions, answers: tuple[int, ...], filters: Sequenc
             "--columns must name three columns or more, as in 2,3,1 or a,b,odd, or end with a column of "
             f"lists; got {','.join(map(str, options.columns or ()))!r}."
         )
-    anchored = len(items) > 3 or len(options.votes or ()) == 2 or options.ranked
+    anchored = len(items) > 3 or len(options.votes or ()) == 2 or options.ranked or options.farthest
     plan = Plan(frame, GIVEN, options.kind or (ANCHOR if anchored else None), items, answers)
     if frame.header is None:
         return plan
@@ -207,7 +213,7 @@ def _by_values(name: str, sample: Sample, plan: Plan, joint: Joint) -> Joint | N
     tallies = {as_tally(cell) for column in joint.columns for cell in sample.counts(column)}
     if joint.form != PICKS:
         return joint if tallies and min(tallies) >= 0 else None
-    if len(joint.columns) < len(plan.items) - 1 or sample.equal(joint.columns[0], plan.items) > 0.9:
+    if len(joint.columns) < max(3, len(plan.items) - 1) or sample.equal(joint.columns[0], plan.items) > 0.9:
         return joint
     if tallies <= {0, 1}:
         return Joint(VOTES, joint.columns)
@@ -245,7 +251,8 @@ def _bare(questions: Questions, taken: Sequence[int | None], answered: bool) -> 
         what = "no header" if header is None else f"a header of no known layout ({listing(header)})"
         if len(items) < 3:
             raise UnclearError(
-                f"{table.name} has {what}, and {len(items)} columns of items; an answer needs 3."
+                f"{table.name} has {what}, and {len(items)} columns of items; an answer needs 3.",
+                "If one lists each question's items, as cat;dog;bus does, name it with --columns.",
             )
         how = _JSPSYCH * (names.find(header or (), ["trialtype"]) is not None) + _HOW
         raise UnclearError(
@@ -261,7 +268,10 @@ def _bare(questions: Questions, taken: Sequence[int | None], answered: bool) -> 
             "Give them with --columns and --kind, in the order (a, b, odd), (anchor, near, far) or "
             "(central, b, c).",
         )
+    layout = "no header" if header is None else "unknown header"
+    plan = Plan(frame, layout, options.kind, tuple(items))
     if header is not None and not (options.header or table.header):
+        other_columns.check_single_items(table.name, Sample(table, frame, ()), plan)
         shown = [header[column] for column in items]
         if not all(name.isdigit() or names.is_neutral(name) or names.is_meaningful(name) for name in shown):
             warnings.warn(
@@ -270,8 +280,7 @@ def _bare(questions: Questions, taken: Sequence[int | None], answered: bool) -> 
                 TriccWarning,
                 stacklevel=2,
             )
-    layout = "no header" if header is None else "unknown header"
-    return Plan(frame, layout, options.kind, tuple(items))
+    return plan
 
 
 def _with_others(questions: Questions, plan: Plan, answer_given: bool) -> Plan:
@@ -295,6 +304,8 @@ def _with_others(questions: Questions, plan: Plan, answer_given: bool) -> Plan:
         other_columns.check_items(table.name, sample, plan, others)
         if not plan.answers:
             doubts += other_columns.check_labels(table.name, sample, plan, others)
+            few = [c for c in others if 1 < len(sample.counts(c)) <= 3 and c not in plan.columns]
+            table.notes += [f"column {plan.label(column)} not used" for column in few[:5]]
     elif not plan.answers and not plan.named and (unused := names.answer_columns(free)):
         doubts.append(other_columns.unused(plan, unused[0]))
     if plan.answers and not answer_given:

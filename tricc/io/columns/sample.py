@@ -1,15 +1,17 @@
 """A table's first rows by column, and what their values say of a column where its name does not."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cache, cached_property, lru_cache
 from itertools import compress, islice, pairwise
 from operator import eq
 
 from tricc.io.columns.plan import Filter
-from tricc.io.questions.cell_text import bare, listed
+from tricc.io.questions.cell_text import bare, listed, options_in
 from tricc.io.tables.header import Frame
 from tricc.io.tables.table import Table, as_whole, is_missing
+
+_LISTS = 200  # rows whose lists are opened
 
 
 class Sample:
@@ -69,6 +71,23 @@ class Sample:
         own = self.items(column)
         hits = zip(*(map(eq, own, self.items(other)) for other in others), strict=True)
         return sum(compress(map(any, hits), own)) / max(sum(map(bool, own)), 1)
+
+    def anchors_of(self, column: int, others: Iterable[int]) -> Iterator[int]:
+        """The columns whose items stand in the lists of ``column``, though hardly ever in their own row's."""
+        lists = [{*map(_spelled, options_in(cell))} for cell in self.cells[column][:_LISTS]]
+        pool = set[str]().union(*lists)
+        for other in others:
+            items = [*map(_spelled, self.cells[other][:_LISTS])]
+            if len(pool.intersection(items)) > max(3, len({*items}) / 2) and not self.is_counter(other):
+                by_chance = sum(map(len, lists)) / len(pool)
+                seldom = sum(map(set.__contains__, lists, items)) <= by_chance / 5
+                if seldom and (by_chance > 5 or not self.is_numeric(other)):
+                    yield other
+
+    def lost_anchors(self, items: Sequence[int], others: Iterable[int]) -> Iterator[int]:
+        """Anchors among ``others``, if ``items`` are a list of options, alone or after a fixed text."""
+        if len(items) == 1 or (len(items) == 2 and len(self.counts(items[0])) <= 3):
+            yield from self.anchors_of(items[-1], others)
 
     def is_numeric(self, column: int) -> bool:
         return all(as_whole(cell) is not None for cell in self.counts(column))

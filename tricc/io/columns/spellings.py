@@ -37,7 +37,9 @@ def _shorter(codes: list[int], texts: list[str]) -> dict[int, int]:
             group.sort(key=lambda code: len(texts[code]))
             longest = max((paths[code] for code in group), key=len)
             formats = {
-                texts[c].partition("?")[0].rpartition(".")[2] for c in group if paths[c] != (texts[c],)
+                texts[c].partition("?")[0].rpartition(".")[2].lower()
+                for c in group
+                if paths[c] != (texts[c],)
             }
             if len(formats) == 1 and all(longest[len(longest) - len(paths[c]) :] == paths[c] for c in group):
                 found |= dict.fromkeys(group[1:], group[0])

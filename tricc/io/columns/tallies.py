@@ -23,11 +23,25 @@ def as_tally(cell: str) -> int:
     return value if value is not None and 0 <= value <= MAX_ANSWERS else -1
 
 
+def are_tallies(batch: Batch, vocabulary: Vocabulary, entries: np.ndarray) -> bool:
+    """Whether an answer's lists, (longest, m), mark each option as [0, 1, 0] does, and name none."""
+    if len(entries) != len(batch.options) or batch.plan.ranked:
+        return False
+    entries = batch.kept(entries)
+    texts = [vocabulary.texts[code] for code in used_codes(entries)]
+    if not all(0 <= as_tally(text) <= 1 for text in texts):
+        return False
+    # Two people who chose among two options may both have said 0, or both 1.
+    marks = vocabulary.marked(entries, lambda cell: as_tally(cell) == 1).sum(0)
+    return len(entries) > 2 or 10 * int(np.count_nonzero(marks == 2)) < len(marks)
+
+
 def apply_tallies(batch: Batch, vocabulary: Vocabulary) -> None:
     plan, options = batch.plan, batch.options
     if len(batch.answers) != len(options):
         raise InputError(
-            f"{batch.name}: --votes names {len(batch.answers)} columns for {len(options)} options."
+            f"{batch.name}: there are {len(options)} options, but --votes gives {len(batch.answers)} in a "
+            "row. It takes a column for each option, or one column of lists."
         )
     values = np.zeros(len(vocabulary.texts), dtype=np.int64)
     used = used_codes(batch.answers)
@@ -35,9 +49,10 @@ def apply_tallies(batch: Batch, vocabulary: Vocabulary) -> None:
     tallies = values[batch.answers]
     if (row := batch.first((tallies < 0).any(0))) is not None:
         place = int(tallies[:, row].argmin())
+        label = plan.label(plan.answers[place % len(plan.answers)])
         raise InputError(
             f"{batch.place(row)}: {quoted(vocabulary.texts[batch.answers[place, row]])} in the column "
-            f"{quoted(plan.label(plan.answers[place]))} is neither a whole number from 0, nor true or false."
+            f"{quoted(label)} is neither a whole number from 0, nor true or false."
         )
     batch.notes.append(f"{plan.joint} in {plan.labels(plan.answers)}")
     if plan.joint == RANKS:

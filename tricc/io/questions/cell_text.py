@@ -38,7 +38,7 @@ def options_in(cell: str, spaced: bool = True) -> list[str]:
         return ["".join(source) for source in _SOURCE.findall(cell)]
     if cell.startswith(("[", "(")):
         return listed(cell) or []
-    separator = next((mark for mark in "|;," + " " * spaced if mark in cell), None)
+    separator = next((mark for mark in (*"|;", " / ", ",", " - ", *" " * spaced) if mark in cell), None)
     return [entry for entry in map(clean, cell.split(separator)) if entry] if separator else []
 
 

@@ -12,6 +12,7 @@ from tricc.io.questions.derived import DerivedTable
 from tricc.io.questions.numbered import stack
 from tricc.io.questions.object_cells import open_objects
 from tricc.io.questions.packed import unpack
+from tricc.io.questions.people import by_person
 from tricc.io.questions.surveys import from_survey
 from tricc.io.questions.vectors import with_vectors
 from tricc.io.tables.header import Frame, find_frame, locate
@@ -40,7 +41,7 @@ def reshape(table: Table, options: Options) -> Questions:
     is_open = options.columns is None and not layouts.recognise(frame.header or ())
     if is_open and options.header is not False and (survey := from_survey(table, options)):
         return Questions(survey[0], find_frame(survey[0], True, ()), survey[1])
-    for step in (_objects, _numbered, _packed, _sorted_lists) if frame.header is not None else ():
+    for step in (_objects, _numbered, _people, _packed, _sorted_lists) if frame.header is not None else ():
         if (made := step(table, frame, options)) is not None:
             table, frame = made, find_frame(made, True, ())
     return Questions(table, frame, options)
@@ -60,11 +61,17 @@ def _needed(table: Table, frame: Frame, options: Options) -> list[int]:
 def _objects(table: Table, frame: Frame, options: Options) -> Table | None:
     needed, header = _needed(table, frame, options), frame.header or []
     wanted = [c for c, name in enumerate(header) if any(n.startswith(f"{name}.") for n in options.names)]
-    return open_objects(table, frame, [*needed, *wanted] if needed else range(frame.width))
+    settled = needed and (len(needed) > 2 or options.columns is not None)  # a lone list may lack its anchor
+    return open_objects(table, frame, [*needed, *wanted] if settled else range(frame.width))
 
 
 def _numbered(table: Table, frame: Frame, options: Options) -> Table | None:
     return None if options.columns is not None and _needed(table, frame, options) else stack(table, frame)
+
+
+def _people(table: Table, frame: Frame, options: Options) -> Table | None:
+    answered = options.answer is not None or options.votes is not None
+    return None if answered else by_person(table, frame, options)
 
 
 def _packed(table: Table, frame: Frame, options: Options) -> Table | None:

@@ -18,6 +18,10 @@ from tricc.support.words import counted
 
 _TOP_ROWS, _PEOPLE = 5, 200  # where the questions may stand, and the rows that are looked at below them
 _TEXT = re.compile(r"(?=.{5,600}$)\W*[^\W_]+(?:[\W_]+[^\W_]+){2}.*", re.S)  # three words or more
+_FARTHEST = re.compile(
+    r"(?i)\b((less|least) (like|alike|similar)|(more|most) (different|dissimilar|unlike)|differs? mo(re|st)|"
+    r"f[au]rthe(r|st))\b"
+)
 _IMPORT_ID = '{"ImportId"'  # Qualtrics' third row
 _ENOUGH = 20  # with this many answers, a place that is never chosen is the anchor's
 
@@ -118,21 +122,22 @@ def _long(
     questions: dict[int, Question],
     n_answers: int,
 ) -> tuple[Table, Options]:
-    shown, kinds = {}, set()
+    shown, kinds, farthest = {}, set(), set()
     for wording in {question.wording for question in questions.values()}:
         group = {column: question for column, question in questions.items() if question.wording == wording}
         anchor = _anchor_place(list(group.values()), n_answers * len(group) // len(questions))
         central = re.search(r"(?i)central|in the middle|in between|between the other", "".join(wording))
         kinds.add(ANCHOR if anchor is not None else MOST_CENTRAL if central else None)
+        farthest.add(anchor is not None and bool(_FARTHEST.search(" ".join(wording))))
         for column, question in group.items():
             shown[column] = [
                 question.items[p] for p in sorted(range(len(question.items)), key=lambda p: p != anchor)
             ]
     n_items = max(map(len, shown.values()))
-    if len(kinds) > 1 or (n_items > 3 and kinds != {ANCHOR}):
+    if len(kinds) > 1 or len(farthest) > 1 or (n_items > 3 and kinds != {ANCHOR}):
         raise InputError(
             f"{table.name} is a survey whose questions are not all of one kind: the odd one of three items, "
-            "the most central of three, or the nearest to an anchor. Give one kind at a time."
+            "the most central of three, the nearest to an anchor, or the farthest. Give one kind at a time."
         )
     texts, width = table.head[top], max(len(header), len(table.raw_head[top]))
     others = [column for column in range(len(header)) if column not in questions]
@@ -158,4 +163,5 @@ def _long(
     options = replace(
         options, kind=options.kind or kinds.pop(), columns=range(1, n_items + 1), answer=n_items + 1
     )
+    options = replace(options, farthest=options.farthest or farthest.pop())
     return DerivedTable(table, titles, make, size, note), options

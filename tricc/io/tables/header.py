@@ -12,6 +12,7 @@ from tricc.io.options import Column, is_number
 from tricc.io.tables.table import Table, as_number, clean, is_missing, listing, quoted
 
 _TITLE_ROWS = 50
+_ENOUGH = 100  # rows, in which an item would come back to its column
 _QUESTION_NUMBER = re.compile("(?<![a-z])(q|t|trial|question)[0-9]+|_[0-9]+$")
 
 
@@ -152,8 +153,21 @@ def _is_header(rows: list[list[str]]) -> bool:
         return False
     if len(names) != 3 and any(is_usual_column(name) and name not in counts for name in names):
         return sum(name in counts for name in names) <= len(names) / 2
-    if len(names) > 3:
-        return sum(name in counts for name in names) < len(names) / 2 and _words_above(rows[0], body)
+    if counts.keys().isdisjoint(names) and (
+        sum(map(is_usual_column, names)) > 1 or _lists_below(rows[0], body)
+    ):
+        return True
+    if len(names) > 10 and counts.keys().isdisjoint(names) and len(counts) < counts.total() / 2:
+        return True
+    if len(names) > 3:  # s1 may head a column of items, and be a subject in another
+        recurring = sum(
+            any(row[column : column + 1] == [name] for row in body)
+            if len(body) >= _ENOUGH
+            else name in counts
+            for column, name in enumerate(rows[0])
+            if name in counts
+        )
+        return recurring < len(names) / 2 and _words_above(rows[0], body)
     if any(name in counts for name in names):
         return False
     if any(_numbers_below(column, body) for column, name in enumerate(rows[0]) if name):
@@ -163,6 +177,15 @@ def _is_header(rows: list[list[str]]) -> bool:
             (len(cell) == 1 and cell.isalpha()) or is_neutral(cell) for cell in counts
         )
     return _rarely_new(counts) or sum(map(is_meaningful, names)) >= 2
+
+
+def _lists_below(header: list[str], body: list[list[str]]) -> bool:
+    """Whether a plain word stands above a column of lists or objects."""
+    return any(
+        name.isidentifier()
+        and all(row[column : column + 1] and row[column].startswith(("[", "{")) for row in body)
+        for column, name in enumerate(header)
+    )
 
 
 def _numbers_below(column: int, body: list[list[str]]) -> bool:
@@ -180,7 +203,8 @@ def _words_above(header: list[str], body: list[list[str]]) -> bool:
         if counts and name not in counts:
             unlike += _rarely_new(counts) or all(as_number(cell) is not None for cell in counts)
     stems = list(dict.fromkeys(_QUESTION_NUMBER.sub("", name) for name in header))
-    return unlike >= 3 or sum(map(is_neutral, header)) >= 3 or layouts.recognise(stems) is not None
+    named = sum(is_neutral(name) or is_meaningful(name) for name in header)
+    return unlike >= 3 or named >= 3 or layouts.recognise(stems) is not None
 
 
 def _rarely_new(counts: Counter[str]) -> bool:

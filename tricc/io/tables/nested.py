@@ -144,7 +144,8 @@ def _keyed_by_ids(record: dict[str, Any]) -> bool:
         return False
     nested = any(isinstance(value, list) for value in (*record.values(), *objects[0].values()))
     numbered = all(re.search("[0-9]", key) for key in record)
-    if len(record) < (1 if nested else 2) + (not numbered) or {*map(type, objects[0].values())} == {bool}:
+    alone = nested or all(map(str.isdigit, record))  # one id may be all there is
+    if len(record) < (1 if alone else 2) + (not numbered) or {*map(type, objects[0].values())} == {bool}:
         return False
     return all(
         2 * len(other.keys() & objects[0].keys()) > min(len(other), len(objects[0])) for other in objects

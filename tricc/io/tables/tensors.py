@@ -28,6 +28,11 @@ def load_pt(name: str, content: bytes) -> dict[str, Any]:
         saved = dict(zip(("X", "y"), saved, strict=False))
     found = saved if isinstance(saved, dict) else {"X": saved}
     tensors = {str(key): value for key, value in found.items() if isinstance(value, torch.Tensor)}
+    if not tensors:
+        raise InputError(
+            f"{name} holds a {type(saved).__name__} that is not a tensor, a pair (X, y) or a dict of "
+            "tensors. Save one of those, as in torch.save(torch.as_tensor(X), path)."
+        )
     # A view can claim any size over a few stored bytes.
     limits.check_unpacked(name, sum(tensor.numel() * tensor.element_size() for tensor in tensors.values()))
     try:
