@@ -21,6 +21,7 @@ BINS_TO_ONE = 41  # lifts are binned by their square root; this puts 1, 2 and 3 
 BINS = 72  # no lift exceeds 3, the most options that a question has
 GRID = 33  # values of q, from 0 to MOST
 MOST = 0.995
+GUESSED_ATTENTION, GUESSED_ODDS = 0.85, 3.0  # of a careful worker, and of being one; for a start only
 CARELESS = 0.5  # of the study's mean attention
 
 
@@ -30,6 +31,7 @@ class Attention:
 
     mean: Tensor  # (w,) each worker's posterior mean of q
     careless: Tensor  # (w,) the chance that q is below ``CARELESS`` of the pooled one
+    differ: Tensor  # () whether the evidence is against one q for all; if not, ``mean`` is that q
     correction: Tensor  # () the log-likelihood with q integrated out, less that at ``mean``
     prior: Tensor  # (GRID,) the distribution of q
 
@@ -71,11 +73,21 @@ def judge(table: Tensor, common: Tensor, before: Attention | None = None) -> Att
     joint = scores + prior.log()
     unequal = joint.logsumexp(1).sum() - present.sum().log1p() - math.log(GRID) / 2  # less the prior's cost
     equal = (_log_likelihoods(common[None]) @ counts.sum(0)).squeeze(0)
-    posterior, differ = joint.softmax(1), (unequal - equal).sigmoid()
-    mean = torch.lerp(common, posterior @ grid, differ)
+    posterior, differ = joint.softmax(1), unequal > equal
+    mean = torch.where(differ, posterior @ grid, common)
     careless = differ * (posterior @ (grid < CARELESS * common).double())
     at_mean = (_log_likelihoods(mean) * counts).sum()
-    return Attention(mean, careless, torch.logaddexp(unequal, equal) - at_mean, prior)
+    return Attention(mean, careless, differ, torch.maximum(unequal, equal) - at_mean, prior)
+
+
+def suspect(table: Tensor) -> Tensor:
+    """Each worker's expected attention, if some are careful and the rest click. (w, BINS) -> (w,)
+
+    The distribution of q cannot be learnt before any structure shows. This guess lets the workers who agree
+    with a faint trace of it outweigh the rest, which can bring it out.
+    """
+    careful = _log_likelihoods(table.new_full((1,), GUESSED_ATTENTION, dtype=torch.float64))[0]
+    return (table.double() @ careful + math.log(GUESSED_ODDS)).sigmoid() * GUESSED_ATTENTION
 
 
 def _log_likelihoods(attention: Tensor) -> Tensor:

@@ -39,6 +39,7 @@ class Fit:
     separation: float = math.nan  # from 0 to 1, under the graded model
     noise: float | None = None  # ε, where it was estimated from soft labels
     lifts: Tensor | None = None  # likewise, the workers' histograms of ``core.attention``
+    unequal: bool = False  # whether those showed that the workers differ
 
     @property
     def sure(self) -> bool:

@@ -25,11 +25,15 @@ from tricc.core.prior import log_shares, share_cost
 GRAIN = 1 << 16  # messages are summed as whole numbers, this many to a nat
 MAX_ROUNDS = 80
 WARM_UP = 8  # rounds before ε is first estimated
+WARY_ROUNDS = 24  # the same in a run that suspects the workers
 JUDGE_EVERY = 4  # rounds between estimates of the workers' attention
 
 
-def propagate(task: Task, start: Tensor) -> Fit:
-    """Pass messages from beliefs that lean towards the given labels, and learn ε and the clusters' shares."""
+def propagate(task: Task, start: Tensor, *, wary: bool = False) -> Fit:
+    """Pass messages from beliefs that lean towards the given labels, and learn ε and the clusters' shares.
+
+    A ``wary`` run begins by supposing that some workers click at random; see ``attention.suspect``.
+    """
     rows, (start, k) = task.rows, compact(start)
     n, chance = rows.n_items, flat_fit.CHANCE[task.kind]
     chunks = list(rows.chunks(4 * k))
@@ -42,16 +46,20 @@ def propagate(task: Task, start: Tensor) -> Fit:
     grain = min(GRAIN, 2**48 // rows.n_answers)
 
     who = [None if rows.workers is None else rows.workers[span] for span in rows.cuts(4 * k)]
+    warm_up = WARY_ROUNDS if wary else WARM_UP
     judged: attention.Attention | None = None
-    lifts = relative = None  # the workers' histograms, and their attention over the pooled one
+    lifts: Tensor | None = None  # the workers' histograms
+    care: Tensor | None = None  # their attention, once they are found to differ
 
     partition = bethe = right = wrong = correction = 0.0
     for step in range(MAX_ROUNDS):
         task.tick()
         ratios = [math.exp(ratio) for ratio in flat_fit.log_ratios(task.kind, noise)]
         excess = torch.stack([beliefs.new_full((1,), ratio - 1) for ratio in ratios])
+        relative = None if care is None else care / (1 - noise / chance)
         fields, sums = torch.zeros_like(beliefs), beliefs.new_zeros(4)
-        judging = task.n_workers and step % JUDGE_EVERY == JUDGE_EVERY - 1
+        suspecting = wary and step < warm_up
+        judging = task.n_workers and (suspecting or (step - warm_up) % JUDGE_EVERY == 0 < step)
         lifts = rows.zeros(task.n_workers, attention.BINS) if judging else lifts
         for chunk, index, weight, message, workers in zip(chunks, items, weights, messages, who, strict=True):
             cavity = beliefs.gather(1, index).view(k, 3, -1).div_(message)
@@ -72,18 +80,17 @@ def propagate(task: Task, start: Tensor) -> Fit:
         bethe = partition + from_answers + correction  # all of the beliefs that this round began with
         fields = rows.total(fields) / grain + shares[:, None]
         partition, before, beliefs = float(fields.logsumexp(0).sum()), beliefs, fields.softmax(0)
-        if step >= WARM_UP:
+        if step >= warm_up:
             right, wrong = flat_fit.by_verdict(task.kind, settled)
             noise, shares = flat_fit.error_rate(task.kind, right, wrong), log_shares(beliefs.sum(1))
         if judging and lifts is not None:
-            common = beliefs.new_full((), 1 - noise / chance)
-            judged = attention.judge(rows.total(lifts), common, judged)
-            offsets, correction = judged.mean - common, float(judged.correction)
-        if judged is not None:
-            relative = (offsets / (1 - noise / chance) + 1).clamp_(
-                0, max(attention.MOST / (1 - noise / chance), 1)
-            )
-        if step > WARM_UP + 3 and float((beliefs - before).abs().sum()) < 1e-3 * n:
+            lifts = rows.total(lifts)
+            if suspecting:
+                care = attention.suspect(lifts)
+            else:
+                judged = attention.judge(lifts, attention.pooled(lifts), judged)
+                care, correction = (judged.mean, float(judged.correction)) if judged.differ else (None, 0.0)
+        if step > warm_up + 3 and float((beliefs - before).abs().sum()) < 1e-3 * n:
             break
 
     confidence, labels = beliefs.max(0)
@@ -96,7 +103,16 @@ def propagate(task: Task, start: Tensor) -> Fit:
     cost = math.log(k * (k + 1)) + math.log1p(right + wrong) / 2 + share_cost(beliefs.sum(1))
     fit = flat_fit.assess(task, labels)
     evidence = bethe + relabellings - cost
-    return Fit(labels, used, fit.log_likelihood, evidence, confidence, noise=noise, lifts=lifts)
+    return Fit(
+        labels,
+        used,
+        fit.log_likelihood,
+        evidence,
+        confidence,
+        noise=noise,
+        lifts=lifts,
+        unequal=care is not None,
+    )
 
 
 def _messages(cavity: Tensor, ratios: list[float], relative: Tensor | None = None) -> tuple[Tensor, Tensor]:

@@ -9,6 +9,8 @@ from tricc.core.starts import k_means
 
 BELIEF_WORK = 20_000_000  # answers × clusters, summed over the runs; a run holds 24 bytes for each
 GRID = (3, 4, 6, 8, 11, 16, 23, 32, 45)
+FAINT = 0.2  # nats per item
+TELLING = 20  # answers per worker, below which a faint structure cannot tell who clicks
 FEW_MEETINGS = 30  # questions per item that hold another item of its cluster
 
 
@@ -18,15 +20,14 @@ def soft_fits(task: Task, hard: Fit, points: Tensor, rank: int) -> list[Fit]:
     tried: dict[int, Fit] = {}
     spent = 0
 
-    def attempt(k: int, base: Fit | None) -> bool:
+    def attempt(k: int, base: Fit | None, wary: bool = False) -> bool:
         """Try k from another fit's labels or afresh, and say whether that gave the best fit yet."""
         nonlocal spent
         if not 2 <= k <= n // 2 or spent + k * answers > BELIEF_WORK:
             return False
         spent += k * answers
-        fit = propagate(
-            task, resize(task, base.labels, points, k) if base else k_means(points, k, task.generator)
-        )
+        start = resize(task, base.labels, points, k) if base else k_means(points, k, task.generator)
+        fit = propagate(task, start, wary=wary)
         record = all(_standing(fit) > _standing(other) + 0.5 for other in tried.values())
         if k not in tried or _standing(fit) > _standing(tried[k]) + 0.5:
             tried[k] = fit
@@ -35,14 +36,22 @@ def soft_fits(task: Task, hard: Fit, points: Tensor, rank: int) -> list[Fit]:
     def leader() -> int:
         return max(tried, key=lambda k: _standing(tried[k]))
 
+    def afresh(k: int) -> None:
+        """Random clickers can hide all structure from a run that trusts everyone."""
+        unequal = bool(tried) and tried[leader()].evidence > MARGIN and tried[leader()].unequal
+        attempt(k, None, wary=unequal)
+        faint = all(fit.evidence <= MARGIN + FAINT * n for fit in tried.values())
+        if faint and not unequal and 0 < task.n_workers <= answers / TELLING:
+            attempt(k, None, wary=True)
+
     attempt(hard.k, hard)
     if not (tried and hard.k > rank):
-        attempt(rank + 1, None)
+        afresh(rank + 1)
     # Small clusters, whose items seldom meet, can escape both the spectrum and the hard search.
     for k in GRID:
         past_the_peak = tried and tried[leader()].evidence > MARGIN and k > 2 * leader()
         if k not in tried and k <= n // 4 and 6 * answers / (n * k) < FEW_MEETINGS and not past_the_peak:
-            attempt(k, None)
+            afresh(k)
     while tried and tried[k := leader()].evidence > 0:
         steps = (-1, 1) if tried[k].confidence.mean() > 0.95 else (-1, 1, -2, 2)
         if not any(attempt(k + step, tried[k]) for step in steps):
