@@ -83,6 +83,7 @@ def _compare(
     if beats(block, flats[0]):
         return graded()
     shaky = flats[0].evidence <= MARGIN or float(flats[0].confidence.mean()) < MUCH_DOUBT
+    shaky |= flats[0].unequal  # the quick tests count clickers too, and so miss more
     if (beats(block, flat) or (whole and small and shaky)) and beats(graded().found.evidence, flats[0]):
         return graded()
     return flats
