@@ -27,6 +27,7 @@ from tricc.simulate import geometric, planted
 from tricc.support.names import ANCHOR, KINDS, ODD_ONE_OUT
 
 WORKERS = 30
+ANSWERS = dict.fromkeys(KINDS, 9000) | {ODD_ONE_OUT: 3000}  # an answer of the other kinds says less
 STRUCTURES = ("planted", "graded")
 HUMAN = {"faces": ANCHOR, "sizes": ODD_ONE_OUT, "shapes": ANCHOR, "tools": ANCHOR, "animals": ANCHOR}
 
@@ -65,7 +66,7 @@ def clickers(args: argparse.Namespace) -> Table:
     for structure, kind, count in product(STRUCTURES, args.kinds, (9, 15, 21)):
         scores = []
         for seed in args.seeds:
-            answers, truth = study(structure, seed, kind=kind, n_clickers=count)
+            answers, truth = study(structure, seed, kind=kind, n_clickers=count, n_answers=ANSWERS[kind])
             told = score(answers[answers.workers >= count], truth, equal_workers=True)
             scores.append([*both_ways(answers, truth), told])
         yield structure, kind, f"{count / WORKERS:.0%}", *against_last(scores)

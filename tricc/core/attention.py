@@ -15,6 +15,7 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
+from tricc.core.kernels import positions
 from tricc.core.rows import Chunk, Rows
 
 BINS_TO_ONE = 41  # lifts are binned by their square root; this puts 1, 2 and 3 at the middles of bins
@@ -34,6 +35,11 @@ class Attention:
     differ: Tensor  # () whether the evidence is against one q for all; if not, ``mean`` is that q
     correction: Tensor  # () the log-likelihood with q integrated out, less that at ``mean``
     prior: Tensor  # (GRID,) the distribution of q
+
+    def careful_rows(self, rows: Rows) -> Rows:
+        """The answers of those who are probably not careless, for work that cannot weigh by a fraction."""
+        careful = self.careless < 0.5
+        return rows if rows.workers is None or careful.all() else rows.take(positions(careful[rows.workers]))
 
 
 def add_lifts(table: Tensor, lifts: Tensor, workers: Tensor | None, weights: Tensor) -> None:

@@ -5,7 +5,7 @@ from functools import cache
 
 from torch import Tensor
 
-from tricc.core import spectral
+from tricc.core import attention, spectral
 from tricc.core.auto.dependence import design_effect, disentangle
 from tricc.core.auto.gradedness import beats, block_evidence, unexplained
 from tricc.core.fit import MARGIN, Fit, Task, one_cluster
@@ -80,6 +80,8 @@ def _compare(
     flat, block = _rivals(task, first, points, rank)
     in_doubt = whole and not flat.sure and not beats(block, flat, hidden)
     flats = soft_fits(task, flat, points, rank) if in_doubt else [flat]
+    if flats[0].unequal:
+        graded = cache(lambda: _map_of_the_careful(task, flats[0]))
     if beats(block, flats[0]):
         return graded()
     shaky = flats[0].evidence <= MARGIN or float(flats[0].confidence.mean()) < MUCH_DOUBT
@@ -87,6 +89,16 @@ def _compare(
     if (beats(block, flat) or (whole and small and shaky)) and beats(graded().found.evidence, flats[0]):
         return graded()
     return flats
+
+
+def _map_of_the_careful(task: Task, flat: Fit) -> GradedAnalysis:
+    """Start from what the flat fit knows of the workers. Clickers hide the spectrum's weaker directions."""
+    assert flat.lifts is not None
+    workers = attention.judge(flat.lifts, attention.pooled(flat.lifts))
+    rows = workers.careful_rows(task.rows)
+    return draw_map(
+        task, spectral.coordinates(rows, task.kind, rows.degrees(), task.generator)[0], workers.mean
+    )
 
 
 def _rivals(task: Task, first: Fit, points: Tensor, rank: int) -> tuple[Fit, float]:

@@ -10,7 +10,6 @@ from tricc.core.fit import MARGIN, Fit, Task, one_cluster
 from tricc.core.flat_model import belief, flat_fit
 from tricc.core.flat_model.resize import neighbours, resize
 from tricc.core.flat_model.soft_fit import BELIEF_WORK
-from tricc.core.kernels import positions
 from tricc.core.starts import k_means, means
 
 SHRINK = 0.25  # of its distance from its cluster's centre, what an item keeps on the map
@@ -88,11 +87,11 @@ def conclude(task: Task, fits: list[Fit], points: Tensor) -> FlatAnalysis:
 
 def _without_clickers(task: Task, fit: Fit, points: Tensor) -> tuple[Task, Fit]:
     """Hard labels cannot weigh an answer by a fraction. Where they are in doubt, leave the careless out."""
-    if not task.n_workers or task.rows.workers is None or fit.sure or fit.noise is not None:
+    if not task.n_workers or fit.sure or fit.noise is not None:
         return task, fit
     table = flat_fit.lifts(task, fit.labels)
-    careful = attention.judge(table, attention.pooled(table)).careless < 0.5
-    if careful.all():
+    rows = attention.judge(table, attention.pooled(table)).careful_rows(task.rows)
+    if rows is task.rows:
         return task, fit
-    task = replace(task, rows=task.rows.take(positions(careful[task.rows.workers])))
+    task = replace(task, rows=rows)
     return task, flat_fit.search(task, fit.labels, points)

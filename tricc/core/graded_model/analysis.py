@@ -82,12 +82,13 @@ class GradedAnalysis:
         return replace(fit, labels=max(trials, key=lambda trial: round(trial[1].log_likelihood, 3))[0])
 
 
-def draw_map(task: Task, points: Tensor) -> GradedAnalysis:
-    """Fit positions, from the spectral coordinates (n, d)."""
+def draw_map(task: Task, points: Tensor, care: Tensor | None = None) -> GradedAnalysis:
+    """Fit positions, from the spectral coordinates (n, d) and any estimate of the workers' attention."""
     steps = min(max(WORK // task.rows.n_answers, LEAST_STEPS), MOST_STEPS) // 2 * 2
-    return _fitted(
-        task, first_guess(points[:, : min(MOST_DIMENSIONS, len(points) - 1)]), steps, RATE, FIRST_PRIOR_WEIGHT
-    )
+    start = first_guess(points[:, : min(MOST_DIMENSIONS, len(points) - 1)])
+    if care is not None:
+        start = replace(start, attention=care.float())
+    return _fitted(task, start, steps, RATE, FIRST_PRIOR_WEIGHT)
 
 
 def _fitted(task: Task, start: Positions, steps: int, rate: float, prior_weight: float) -> GradedAnalysis:
