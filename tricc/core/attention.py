@@ -22,6 +22,7 @@ BINS_TO_ONE = 41  # lifts are binned by their square root; this puts 1, 2 and 3 
 BINS = 72  # no lift exceeds 3, the most options that a question has
 GRID = 33  # values of q, from 0 to MOST
 MOST = 0.995
+PANEL = 2048  # workers, evenly spaced, from whom the distribution of q is learnt
 GUESSED_ATTENTION, GUESSED_ODDS = 0.85, 3.0  # of a careful worker, and of being one; for a start only
 CARELESS = 0.5  # of the study's mean attention
 
@@ -70,11 +71,12 @@ def judge(table: Tensor, common: Tensor, before: Attention | None = None) -> Att
     counts = table.double()
     grid = torch.linspace(0, MOST, GRID, dtype=torch.float64, device=table.device)
     scores = counts @ _log_likelihoods(grid).T
-    likelihood, present = scores.softmax(1), (counts.sum(1) > 0).double()
+    present, stride = (counts.sum(1) > 0).double(), math.ceil(len(table) / PANEL)
+    likelihood, counted = scores[::stride].softmax(1), present[::stride]
     prior = torch.full_like(grid, 1 / GRID) if before is None else before.prior
     for _ in range(60 if before is None else 8):
         # One more worker, spread evenly, keeps every attention possible.
-        prior = (prior * ((present / (likelihood @ prior)) @ likelihood)).add_(1 / GRID)
+        prior = (prior * ((counted / (likelihood @ prior)) @ likelihood)).add_(1 / GRID)
         prior /= prior.sum()
     joint = scores + prior.log()
     unequal = joint.logsumexp(1).sum() - present.sum().log1p() - math.log(GRID) / 2  # less the prior's cost
