@@ -147,3 +147,9 @@ def test_what_people_said_of_a_design_s_triplet_is_never_dropped(names, cells):
 def test_a_header_whose_names_are_also_subjects():
     rows = [[*items, items[place], f"s{i % 4}"] for i, (items, place) in enumerate(shown(ODD))]
     assert_holds(read_as_advised([["s1", "s2", "s3", "wahl", "vp"], *rows]), named(ODD))
+
+
+@pytest.mark.parametrize("wrap", ["// exported today\n{}", "```json\n{}\n```\n"])
+def test_json_below_a_comment_or_in_a_fence(wrap):
+    records = [dict(zip(("a", "b", "odd"), row, strict=True)) for row in named(ODD)]
+    assert_holds(read(wrap.format(json.dumps(records))), named(ODD))

@@ -220,3 +220,25 @@ def test_ties_and_empty_answers_are_counted_however_many():
 def test_jspsych_without_its_choices_is_told_what_to_save():
     with pytest.raises(InputError, match="save_trial_parameters"):
         read("rt,stimulus,response,trial_type\n500,fig,0,html-button-response\n")
+
+
+def sparse():
+    """Answers too sparse for their agreement to confirm any reading."""
+    return [np.random.default_rng(seed).permutation(60)[:3].tolist() for seed in range(100)]
+
+
+@pytest.mark.parametrize(
+    ("name", "keys"),
+    [("left_chosen", "10"), ("label", "10"), ("response", "LR"), ("side", ["top", "bottom"])],
+)
+def test_a_coding_that_nothing_confirms_is_the_natural_one(name, keys):
+    rows = table(f"ref,left,right,{name}", ANCHOR, lambda i, shown, place: [*shown, keys[place]], sparse())
+    assert_holds(read_as_advised(rows, "cannot confirm"), sparse(), ANCHOR)
+
+
+def test_the_person_is_advised_before_the_key_however_few_the_answers():
+    def cells(i, shown, place):
+        return [*shown, shown[key_of(i, place)], "jkl"[place]]
+
+    rows = table("a,b,c,oddball,button", ODD, cells, named(ODD, 80))
+    assert_holds(read_as_advised(rows, "could each be"), named(ODD, 80))

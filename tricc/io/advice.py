@@ -17,7 +17,7 @@ from tricc.io.tables.table import Table, clean, quoted
 _ROWS, _CELLS = 2000, 100_000  # that are tried: at least so many rows, and more of a narrow table
 _TRIES, _WIDEST = 6, 1000
 _ENOUGH = 30  # with fewer answers, a guess at the columns or the kind is worth less than the general advice
-_OPTIONAL = ("ties", "answer_format", "fractional")
+_OPTIONAL = ("ties", "fractional")  # an unconfirmed coding is spelled out, so that it gets checked
 
 Reader = Callable[[Questions], Checked]
 
@@ -38,7 +38,7 @@ def advise(tables: Sequence[Questions], read: Reader) -> str | None:
             answers = _tried(read, first, options)
             if answers is None:
                 continue
-            for name in ("columns", "answer", "kind") * known + _OPTIONAL:
+            for name in ("columns", "answer", "kind") * known + _OPTIONAL + ("answer_format",) * confirmed:
                 fewer = replace(options, **{name: getattr(first.options, name)})
                 if fewer != options and _same(_tried(read, first, fewer), answers):
                     options = fewer

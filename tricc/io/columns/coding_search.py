@@ -20,7 +20,11 @@ from tricc.support.names import ANCHOR, MOST_CENTRAL, ODD_ONE_OUT
 
 _CLEAR = 2  # standard errors, by which a coding must beat the natural one
 #: The natural order of answers, from the first option to the last: words, then keys from left to right.
-_NATURAL = ("true", "yes", "false", "no", "left", "up", "down", "right", *"qazwsxedcrfvtgbyhnujmikolp")
+_NATURAL = (
+    *("true", "yes", "false", "no", "left", "top", "up", "down", "bottom", "right"),
+    *"qazwsxedcrfvtgbyhnujmikolp",
+)
+_YES_OR_NO = re.compile(f"(?i)left|first|^(y|labels?|eval|{names.ACCURACY})$")  # where 1 is the first option
 
 
 @dataclass(frozen=True)
@@ -69,9 +73,7 @@ class Search:
         sample, n = self.sample, len(self.items)
         cells = [_unwrapped(cell) for cell in sample.cells[column]]
         counts = Counter(cell for cell in cells if not is_missing(cell) and not is_tie(cell))
-        keys = sorted((key for key, count in counts.items() if count > 0.03 * counts.total()), key=_natural)
-        if set("".join(keys)) <= set("abcdefgh") and "a" in keys:
-            keys.sort()
+        keys = self._in_order([key for key, count in counts.items() if count > 0.03 * counts.total()], column)
         if n < 3:  # the options are in a list
             for tried in (), tuple(keys):
                 yield Guess(self.items, self.kind, column, tried)
@@ -100,6 +102,17 @@ class Search:
                     guess = self._coded(None, tallies.argmax(0), [*map(str, columns)])
                     if not guess.ties:
                         yield replace(guess, keys=(), votes=tuple(map(int, guess.keys)))
+
+    def _in_order(self, keys: list[str], column: int) -> list[str]:
+        """The answers in a column, from the one that likely means the first option to the last."""
+        frame, lower = self.sample.frame, {*map(str.lower, keys)}
+        if lower == {"0", "1"} and _YES_OR_NO.search(frame.label(column)):
+            return ["1", "0"]
+        labels = [frame.label(item).lower() for item in self.items] if frame.header else []
+        for order in labels, [*"abcdefgh"] * ("a" in lower), [*"lmcr"] * ("r" in lower):
+            if lower <= {*order}:
+                return sorted(keys, key=lambda key: order.index(key.lower()))
+        return sorted(keys, key=_natural)
 
     def _order(self, anchor: int) -> list[int]:
         return sorted(range(len(self.items)), key=lambda place: place != anchor)
@@ -157,7 +170,7 @@ class Search:
             return Guess(self.items, self.kind or ODD_ONE_OUT, column, ties=tuple(keys))
         best = max(guess.fit for guess in found)
         guess = next(each for each in found if each.fit >= best - _CLEAR or best < SURE)
-        if guess.sign > (-1 if guess.kind == ANCHOR else -LIKELY):
+        if guess.sign > (-1 if guess.kind == ANCHOR and guess.fit >= SURE else -LIKELY):
             return guess
         if guess.kind != ANCHOR:
             return guess if self.kind or alone else replace(guess, kind=MOST_CENTRAL)

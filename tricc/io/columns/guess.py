@@ -11,6 +11,7 @@ from tricc.io.columns import layouts, names
 from tricc.io.columns.coding_search import Guess, Search
 from tricc.io.columns.coherence import SURE
 from tricc.io.columns.filters import find_filters, without_practice
+from tricc.io.columns.other_columns import followers
 from tricc.io.columns.sample import Sample
 from tricc.io.options import Column, Options
 from tricc.io.questions.cell_text import options_in
@@ -20,13 +21,14 @@ from tricc.io.tables.table import as_number, as_whole
 from tricc.support.names import ANCHOR, ODD_ONE_OUT
 
 _COLUMNS = 40  # the most that are compared with one another
+_MAY_BE_KEY = f"{names.ODD}|{names.CENTRAL}|answer|output"
 
 
 class _Trust(IntEnum):
     """The order in which readings are suggested."""
 
     PERSONAL = 0  # named for what a person did
-    FITTING = 1  # the answers bear it out
+    FITTING = 1  # the answers bear it out, or it follows a design's key
     EITHER = 2  # may be the person's or the design's
     ORDER = 3  # no answer column: the rows are answers as they stand
     UNCONFIRMED = 4
@@ -155,6 +157,13 @@ def _readings(questions: Questions, sample: Sample, items: tuple[int, ...]) -> l
     found = [guess for column in others for guess in search.answer(column)] + list(search.votes(others))
     best_order = max((guess.fit for guess in ordered), default=0)
 
+    keys = [g for g in found if g.answer is not None and names.says(_MAY_BE_KEY, frame.label(g.answer))]
+    people = {
+        column
+        for key in keys
+        for column in followers(sample, int(key.answer or 0), key.items[key.kind == ANCHOR :], others)
+    } - {key.answer for key in keys}
+
     def trust(guess: Guess) -> _Trust:
         label = "" if guess.answer is None else frame.label(guess.answer)
         if names.says(f"{names.PERSONAL}|prediction", label) or (
@@ -165,7 +174,9 @@ def _readings(questions: Questions, sample: Sample, items: tuple[int, ...]) -> l
             return _Trust.EITHER
         if re.fullmatch(names.KEY, names.key(label)):
             return _Trust.NONE
-        if names.says(f"{names.ODD}|{names.CENTRAL}|answer|output", label):
+        if guess.answer in people:
+            return _Trust.FITTING
+        if names.says(_MAY_BE_KEY, label):
             return _Trust.EITHER
         if guess.answer is None and not guess.votes:
             return _Trust.ORDER if guess.fit >= SURE else _Trust.NONE

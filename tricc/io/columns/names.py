@@ -60,6 +60,7 @@ _OUTPUT = re.compile(r"(?i)(?:^\s*|\.)(answers?|output|responses?)\s*[.:]")
 Style = tuple[str, str]  # the nouns before and after a pattern
 
 
+@lru_cache(maxsize=1 << 12)
 def key(name: str) -> str:
     """A column's name without case, spaces, punctuation and the Input. of crowd platforms."""
     return re.sub(r"^\s*input\s*[.:]|[\W_]", "", name[:200].casefold())

@@ -85,15 +85,19 @@ def with_rival_answers(sample: Sample, plan: Plan, others: list[int]) -> Plan:
         return plan
     if any(names.says(names.PERSONAL, plan.label(column)) for column in plan.answers):
         return plan
-    options = plan.items[plan.kind == ANCHOR :]
-    key = _places(sample, plan.answers[0], options)
-    rivals = [
+    rivals = followers(sample, plan.answers[0], plan.items[plan.kind == ANCHOR :], others)
+    return replace(plan, answers=(*plan.answers, *rivals))
+
+
+def followers(sample: Sample, key: int, options: tuple[int, ...], others: list[int]) -> list[int]:
+    """The columns that agree with the column ``key`` mostly, but not always, and are no keys by name."""
+    places = _places(sample, key, options)
+    return [
         column
         for column in others
-        if not re.fullmatch(names.KEY, names.key(plan.label(column)))
-        and _follows(_places(sample, column, options), key, len(options))
+        if not re.fullmatch(names.KEY, names.key(sample.frame.label(column)))
+        and _follows(_places(sample, column, options), places, len(options))
     ]
-    return replace(plan, answers=(*plan.answers, *rivals))
 
 
 def check_labels(name: str, sample: Sample, plan: Plan, others: list[int]) -> Iterator[str]:
@@ -112,7 +116,9 @@ def check_labels(name: str, sample: Sample, plan: Plan, others: list[int]) -> It
         label, cells = plan.label(column), sample.counts(column)
         named = names.says(f"{names.ANSWER}|{names.LABEL}", label) or names.is_output(label)
         named = (
-            named or names.key(label) == "target" or (len(cells) > 1 and {*map(names.key, cells)} <= places)
+            named
+            or names.key(label) == "target"
+            or (1 < len(cells) <= 3 and {*map(names.key, cells)} <= places)
         )
         place = names.is_neutral(label) or names.says(f"left|right|{names.MIDDLE}", label)
         among = (
@@ -146,15 +152,18 @@ def _flag(plan: Plan) -> str:
 
 
 def _holds_votes(sample: Sample, plan: Plan, column: int) -> bool:
-    cells, label = sample.counts(column), plan.label(column)
-    counted = re.search(r"(?i)vote|agree|wins|^(n|num|count)[\W_]|[\W_](n|count)$", label)
-    return bool(counted) and "0" in cells and len(cells) > 1 and min(map(as_tally, cells)) >= 0
+    if not re.search(r"(?i)vote|agree|wins|^(n|num|count)[\W_]|[\W_](n|count)$", plan.label(column)):
+        return False
+    cells = sample.counts(column)
+    return "0" in cells and len(cells) > 1 and min(map(as_tally, cells)) >= 0
 
 
 def check_single_items(name: str, sample: Sample, plan: Plan) -> None:
     """Three columns that are read in order must each hold one item, and no whole question."""
     for column in plan.items:
         cells, others = sample.cells[column][:_ENOUGH], [other for other in plan.items if other != column]
+        if not re.search(r"[ ,;|]", "".join(cells)):
+            continue
         lists = [options_in(cell) for cell in cells]
         nested = sum(
             len(entries) > 1 and cell.startswith("[") for cell, entries in zip(cells, lists, strict=True)

@@ -11,6 +11,7 @@ from tricc.io.tables.table import NamedTable, Table
 from tricc.io.tables.values import text_rows
 
 _JSON = re.compile(rb'\s*(\[\s*[\[{]|\{\s*"|\[[^\n]*,[^\n]*\][ \t]*(\n|\Z))')
+_ABOVE = re.compile(rb"(?:\s*(?://|#|```)[^\n]*\n)+")  # comments, or the fence of pasted code
 _DECODER = json.JSONDecoder(parse_float=str, parse_constant=str)
 _LENIENT = json.JSONDecoder(parse_int=str, parse_float=str, parse_constant=str, strict=False)
 _PYTHON = re.compile(r"""'((?:[^'\\]|\\.)*+)'|"(?:[^"\\]|\\.)*+"|True|False|None""")
@@ -18,6 +19,8 @@ _PYTHON = re.compile(r"""'((?:[^'\\]|\\.)*+)'|"(?:[^"\\]|\\.)*+"|True|False|None
 
 def from_json(name: str, content: bytes) -> Table | None:
     """Objects, lists of objects or lists of rows, one value or many. None if the text is not JSON."""
+    if (above := _ABOVE.match(content)) and _JSON.match(content, above.end()):
+        content = content[above.end() :].rstrip().removesuffix(b"```")
     if not _JSON.match(content) or (records := _records(name, content.decode().strip())) is None:
         return None
     if len(records) == 1 and isinstance(records[0], dict):
