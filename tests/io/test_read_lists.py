@@ -153,3 +153,13 @@ def test_a_header_whose_names_are_also_subjects():
 def test_json_below_a_comment_or_in_a_fence(wrap):
     records = [dict(zip(("a", "b", "odd"), row, strict=True)) for row in named(ODD)]
     assert_holds(read(wrap.format(json.dumps(records))), named(ODD))
+
+
+def test_given_columns_are_items_though_named_like_people():
+    rows = [[*row, 0] for row in named(ODD)]
+    assert_holds(read([["p1", "p2", "p3", "p4"], *rows], columns="p1,p2,p3"), named(ODD))
+
+
+def test_a_very_long_list_does_not_hide_the_separator():
+    cells = [" ".join([item * 100, other * 100] * 1500) for item, other in ("ab", "bc", "ca", "bc")]
+    assert read([["ref", "left", "right", "choice"], cells]).n_answers == 3000

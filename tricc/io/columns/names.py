@@ -20,7 +20,7 @@ PERSONAL = (
 )
 ANSWER = f"answer|winner|{PERSONAL}|{RANKING}"
 #: Names that may be an answer's, but make no layout.
-ACCURACY = "(is|was)?correct|acc(uracy)?|agree[sd]?|agreement"  # whether the design's own option was chosen
+ACCURACY = "(is|was)?correct|acc(uracy)?|agree[sd]?"  # whether the design's own option was chosen
 LABEL = (
     "labels?|y|eval(uation)?|output|result|outcome|prediction|pred|vote|keys?|button|preference|human|"
     f"{ACCURACY}"

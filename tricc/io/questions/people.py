@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
 from tricc.io.columns import layouts, names
-from tricc.io.options import Options
+from tricc.io.options import Options, is_number
 from tricc.io.questions.derived import DerivedTable
 from tricc.io.tables.header import Frame
 from tricc.io.tables.table import Table
@@ -26,6 +26,10 @@ def by_person(table: Table, frame: Frame, options: Options) -> Table | None:
     people = stems[stem]
     if len(people) < (2 if len(stem) > 1 else 4) or layouts.recognise(header):  # s1, s2, s3 may be items
         return None
+    given = [*(options.columns or ()), options.worker, options.weight, *(c.column for c in options.where)]
+    gone = {names.key(header[column]) for column in people}
+    if any(int(c) > people[0] if is_number(c) else names.key(str(c)) in gone for c in given if c is not None):
+        return None  # the user's columns would mean something else in the new table
     others = [column for column in range(frame.width) if column not in people]
     titles = [*(header[column] for column in others), "answer", "participant"]
     layout = layouts.recognise(titles)

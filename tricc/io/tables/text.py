@@ -117,6 +117,8 @@ def _named(separator: str) -> str:
 def _guess_separator(content: bytes) -> str:
     """Take the sign that most lines have, and in equal number. White space separates only if none does."""
     sample = content[:_SAMPLE].decode(errors="ignore")
+    if len(content) > _SAMPLE and "\n" in sample.strip():  # a line that is cut off may lack its separators
+        sample = sample.rpartition("\n")[0]
     if declared := re.match(r'"?sep=([,;|\t])"?\s*\n', sample):  # Excel's own hint
         return declared[1]
     lines = [line.strip(" ") for line in re.sub(r'"[^"]*"', "q", sample).split("\n")]
