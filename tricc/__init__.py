@@ -11,6 +11,7 @@ from tricc.errors import InputError, TriccWarning
 if TYPE_CHECKING:
     from tricc import report, simulate
     from tricc.api import cluster, cost
+    from tricc.asking import next_questions
     from tricc.baselines.crowdclust import CrowdClustering
     from tricc.baselines.tste import TSTEClustering
     from tricc.comparison import compare
@@ -40,6 +41,7 @@ __all__ = [
     "cluster",
     "compare",
     "cost",
+    "next_questions",
     "read_triplets",
     "report",
     "simulate",
@@ -59,6 +61,7 @@ _HOMES = {
     "cluster": "api",
     "compare": "comparison",
     "cost": "api",
+    "next_questions": "asking",
     "read_triplets": "reading",
     "views": "worker_views",
 }

@@ -233,6 +233,13 @@ def over(answers: Triplets, items: np.ndarray) -> Triplets:
     return other
 
 
+def with_names(answers: Triplets) -> Triplets:
+    """The same answers, with numbered items as text."""
+    other = copy.copy(answers)
+    other.items = np.array([str(item) for item in answers.items.tolist()], dtype=object)
+    return over(other, np.sort(other.items))
+
+
 def with_rows(answers: Triplets, rows: Rows, kind: str) -> Triplets:
     """The inverse of ``rows_of``: other rows over the same items. Row i + m stands for row i."""
     other = copy.copy(answers)

@@ -24,11 +24,11 @@ class _Files(argparse.Action):
         setattr(namespace, self.dest, expanded(values))
 
 
-def add_input_options(parser: argparse.ArgumentParser) -> None:
+def add_input_options(parser: argparse.ArgumentParser, *, required: bool = True) -> None:
     """Add the input files, as ``args.files``, and the options that say how to read them."""
     parser.add_argument(
         "files",
-        nargs="+",
+        nargs="+" if required else "*",
         metavar="FILE",
         action=_Files,
         help="answers: a text table, JSON, .xlsx, .parquet, .npy, .npz, .mat, .pt, .gz or .zip; "

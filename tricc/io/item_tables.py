@@ -18,8 +18,8 @@ _KEYS = ("item", "itemid", "id", "index", "name", "stimulus", "image", "file", "
 
 def read_item_table(path: Any, prefer: tuple[str, ...] = LABELS) -> dict[str, str]:
     """Map each item, as text, to its entry in the column named one of ``prefer``, or else in the second."""
-    table = _one_table(path)
-    rows = _filled_rows(table)
+    table = one_table(path)
+    rows = filled_rows(table)
     top = next((index for index, (_, row) in enumerate(rows) if len(row) > 1 and row[1]), None)
     if top is None:
         raise InputError(f"{table.name} must have two columns: the item, and what belongs to it.")
@@ -52,10 +52,10 @@ def read_item_table(path: Any, prefer: tuple[str, ...] = LABELS) -> dict[str, st
 
 def read_matrix(path: Any) -> tuple[np.ndarray, list[str] | None]:
     """A table of numbers, with or without a header; and the names in its first column, if it has them."""
-    table = _one_table(path)
+    table = one_table(path)
     if isinstance(table, ArrayTable):
         return table.values, None
-    rows = _filled_rows(table)
+    rows = filled_rows(table)
     if rows and (not rows[0][1][0] or any(as_number(cell) is None for cell in rows[0][1][1:] or rows[0][1])):
         has_names = column_names.key(rows.pop(0)[1][0]) in ("", *_KEYS)
     else:
@@ -77,14 +77,14 @@ def read_matrix(path: Any) -> tuple[np.ndarray, list[str] | None]:
     return np.array(values), names
 
 
-def _one_table(path: Any) -> Table:
-    tables = list(open_tables([path]))
+def one_table(path: Any, encoding: str | None = None) -> Table:
+    tables = list(open_tables([path], encoding))
     if len(tables) != 1:
         raise InputError(f"{path} must hold one table; it holds {len(tables)}.")
     return tables[0]
 
 
-def _filled_rows(table: Table) -> list[tuple[int, list[str]]]:
+def filled_rows(table: Table) -> list[tuple[int, list[str]]]:
     with table.parsing():
         rows = [(position, [clean(cell) for cell in row]) for position, row in enumerate(table.rows())]
     return [(position, row) for position, row in rows if any(row)]

@@ -11,6 +11,7 @@ from tricc.errors import InputError, TriccWarning
 from tricc.io import limits
 from tricc.io.columns.coded_cells import EMPTY, Batch, Vocabulary, look_up, repeats
 from tricc.io.columns.fates import BLANK, NO_ITEM, NOT_A_TRIAL
+from tricc.io.columns.guarded_names import remove_guards
 from tricc.io.columns.spellings import join_spellings
 from tricc.io.columns.strays import rare_items, warn_of_rare
 from tricc.io.options import Options, UnclearError
@@ -21,6 +22,7 @@ from tricc.support.names import ANCHOR
 
 def identify(batches: Sequence[Batch], vocabulary: Vocabulary, options: Options) -> dict[int, int | str]:
     """Drop the rows that lack an item, and give each item one code. Return the item of each such code."""
+    guarded = remove_guards(batches, vocabulary)
     if not options.exact_names:
         join_spellings(batches, vocabulary)
     texts, missing = vocabulary.texts, vocabulary.table(is_missing)
@@ -35,6 +37,8 @@ def identify(batches: Sequence[Batch], vocabulary: Vocabulary, options: Options)
     limits.check_items(batches[0].name, len(used))
     words = [code for code in used if not missing[code] and as_number(texts[code]) is None]
     numeric = not words and not missing[used].all()
+    if not options.fractional:  # a guard says that 0.5 or 7.0 is a name
+        numeric &= all(texts[code] == str(as_whole(texts[code])) for code in guarded)
     absent = missing if numeric else np.arange(len(texts)) == EMPTY
     items: dict[int, int | str]
     warned = False

@@ -58,6 +58,10 @@ class TextTable(Table):
     def rows(self) -> Iterator[Sequence[str]]:
         return self._reader()
 
+    def lines(self) -> list[str]:
+        """The lines as they are, for a file of one column."""
+        return self._content.decode().split("\n")
+
     def place(self, row: int) -> str:
         return f"{self.name}, line {self._lines_before(row) + 1}"
 

@@ -1,0 +1,218 @@
+"""``tricc ask``: its files come back as answers about the same items, and it says how the study stands."""
+
+import csv
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import tricc
+from tricc.cli import main
+from tricc.io.columns.layouts import HEADERS
+from tricc.io.guards import guarded, needs_guard
+from tricc.io.item_lists import read_item_list
+from tricc.support.names import ANCHOR, KINDS, MOST_CENTRAL
+
+CONVERTED = [
+    *(
+        "007",
+        "1e5",
+        "1.0",
+        "0.50",
+        "1,5",
+        "12%",
+        "$5",
+        "(3)",
+        "123456789012345678",
+        "TRUE",
+        "#N/A",
+        "=A1",
+        "+1",
+    ),
+    *("-x", "@home", "2024-01-05", "3/4", "1-2", "MARCH1", "Sep 2", "10:30", "5 pm", "'tis", "'=A1", "'007"),
+]
+LEFT_ALONE = [
+    "7",
+    "-3",
+    "a, b",
+    "c;d",
+    '"hi" you',
+    "Åsa",
+    "猫",
+    "NA",
+    "1.jpg",
+    "may",
+    "e5",
+    "# 1",
+    "it's",
+    "left",
+]
+FRUIT = ["apple", "fig", "lime", "pear", "plum", "sloe"]
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("items.txt").write_text("\n".join(FRUIT))
+
+
+@pytest.fixture
+def run(capsys):
+    def run(*args, code=0):
+        assert main([str(arg) for arg in args]) == code
+        return capsys.readouterr()
+
+    return run
+
+
+def rows_in(path):
+    with open(path, encoding="utf-8-sig", newline="") as file:
+        return list(csv.reader(file))
+
+
+def save(path, rows):
+    with open(path, "w", encoding="utf-8", newline="") as file:
+        csv.writer(file).writerows(rows)
+
+
+def fill(path, answer=lambda row: row[2], every=1):
+    header, *rows = rows_in(path)
+    assert len(header) == 4 and all(row[3] == "" for row in rows)
+    save(path, [header, *([*row[:3], "" if i % every else answer(row)] for i, row in enumerate(rows))])
+
+
+def as_answers(questions, kind):
+    """The rows that result if the last item is always picked."""
+    return questions[:, {ANCHOR: [0, 2, 1], MOST_CENTRAL: [2, 0, 1]}.get(kind, [0, 1, 2])]
+
+
+def meanings(rows, kind):
+    if kind == ANCHOR:
+        return [tuple(row) for row in rows]
+    return [(row[0 if kind == MOST_CENTRAL else 2], {*row}) for row in rows]
+
+
+@pytest.mark.filterwarnings("ignore::tricc.TriccWarning")
+@pytest.mark.parametrize(
+    ("kind", "every", "answer"),
+    [*((kind, 3, lambda row: row[2]) for kind in KINDS), (ANCHOR, 1, lambda row: "right")],
+)
+def test_odd_names_come_back_beside_the_earlier_answers(run, kind, every, answer):
+    names = CONVERTED + LEFT_ALONE
+    earlier = tricc.next_questions(None, 60, items=names, kind=kind)
+    save("earlier.csv", [HEADERS[kind], *earlier])
+    run("ask", "earlier.csv", "-n", 90, "-o", "next.csv")
+    assert Path("next.csv").read_bytes().startswith(b"\xef\xbb\xbf")
+    assert {cell for row in rows_in("next.csv")[1:] for cell in row[:3]} <= {*map(guarded, names)}
+    asked = tricc.next_questions(tricc.read_triplets("earlier.csv"), 90)
+    fill("next.csv", answer, every)
+
+    both = tricc.read_triplets(["earlier.csv", "next.csv"])
+    assert both.kind == kind and both.items.tolist() == sorted(names)
+    assert sum(both.skipped.values()) == 90 - 90 // every
+    expected = [*earlier, *as_answers(asked, kind)[::every]]
+    assert meanings(both.items[both.rows.numpy()], kind) == meanings(expected, kind)
+    assert len(run("cluster", "earlier.csv", "next.csv", "--method", "ls-ad").out.splitlines()) == 1 + len(
+        names
+    )
+
+
+def test_exactly_what_a_spreadsheet_would_change_is_guarded():
+    assert [name for name in CONVERTED + LEFT_ALONE if needs_guard(name)] == CONVERTED
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        ["1", "2", "3", "4", "5"],
+        ["001", "002", "003", "010", "1"],
+        ["0.1", "0.25", "0.5", "1.0", "2"],
+        [str(10**17 + i) for i in range(5)],
+        CONVERTED + LEFT_ALONE[:-3],
+    ],
+)
+def test_a_list_of_items_starts_a_study_and_stays_valid(run, names):
+    Path("items.txt").write_text("\n".join(names), "utf-8")
+    run("ask", "--items", "items.txt", "-n", 2 * len(names), "-o", "1.csv")
+    fill("1.csv")
+    assert sorted(map(str, tricc.read_triplets("1.csv").items)) == sorted(names)
+    err = run("ask", "1.csv", "--items", "items.txt", "-n", 3).err
+    assert f"of {len(names)} items are in doubt. More answers are likely" in err
+
+
+def test_a_file_without_answers_yet_spoils_nothing(run):
+    run("ask", "--items", "items.txt", "-n", 8, "-o", "1.csv")
+    fill("1.csv")
+    run("ask", "1.csv", "-n", 5, "-o", "2.csv")
+    assert "8 odd-one-out answers, 6 items" in run("ask", "1.csv", "2.csv", "-n", 5).err
+    assert "There are no answers in 2.csv" in run("ask", "2.csv", "-n", 5, code=2).err
+
+
+def test_guards_in_a_joined_file_come_off_unless_both_spellings_meet():
+    save("joined.csv", [["a", "b", "odd"], ["007", "x", "y"], ["'007", "y", "x"]])
+    with pytest.warns(tricc.TriccWarning, match="line 3: some names have an apostrophe"):
+        assert tricc.read_triplets("joined.csv").items.tolist() == ["007", "x", "y"]
+    save("apart.csv", [["a", "b", "odd"], ["007", "x", "y"], ["'007", "007", "x"]])
+    assert tricc.read_triplets("apart.csv").items.tolist() == ["'007", "007", "x", "y"]
+
+
+def test_names_that_the_reader_would_join_draw_a_warning(run):
+    Path("items.txt").write_text("\n".join(["Oak", "oak", *(f"tree {i}" for i in range(298))]))
+    assert "pass --exact-names" in run("ask", "--items", "items.txt", "-n", 150).err
+    assert "warning" not in run("ask", "--items", "items.txt", "-n", 150, "--exact-names").err
+
+
+def test_the_line_on_how_settled_the_study_is(run):
+    def line(n_answers, *args, noise=0.1):
+        answers, _ = tricc.simulate.planted(30, 3, n_answers=n_answers, noise=noise)
+        np.save("answers.npy", answers.rows.numpy())
+        return re.search("Settled: +(.*)", run("ask", "answers.npy", "-n", 20, *args).err)[1]
+
+    assert (
+        line(1500)
+        == "3 clusters. 0 of 30 items are in doubt. More answers are unlikely to change the result."
+    )
+    assert line(40).endswith("30 of 30 items are in doubt. More answers are likely to change the result.")
+    assert "More answers are unlikely to change that" in line(3000, noise=2 / 3)
+    Path("new.txt").write_text("kiwi\n7\n")
+    assert "1 of 31 items is in doubt (1 new; asked about first). More answers are likely" in line(
+        1500, "--items", "new.txt"
+    )
+
+
+@pytest.mark.parametrize(
+    ("text", "items"),
+    [
+        ("red fox\r\n\r\n owl \r\nParis, France\r\n", ["red fox", "owl", "Paris, France"]),
+        ('item\n"a, b"\nc,d\n"say ""x"""\n', ["a, b", "c,d", 'say "x"']),
+        ("item,cluster,confidence\n'=A1,0,1\nowl,1,1\n", ["=A1", "owl"]),
+        ("group;Name\nx;owl\nx;cod\n", ["owl", "cod"]),
+        ("Smith, Al\nJones, Bo\n", ["Smith, Al", "Jones, Bo"]),
+    ],
+)
+def test_lists_of_items(text, items):
+    Path("list.csv").write_bytes(text.encode())
+    assert read_item_list("list.csv")[0] == items
+
+
+@pytest.mark.parametrize(
+    ("text", "args", "message"),
+    [
+        ("a\nb\nc", ["-n", 1], "no answers and no items"),
+        ("a\nb\nb", ["-n", 1, "--items", "list.txt"], "A question needs 3 different items; got 2"),
+        ("", ["-n", 1, "--items", "list.txt"], "list.txt lists no items"),
+        ("a,x\nb,y\nc,y", ["-n", 1, "--items", "list.txt"], "seems to have several columns"),
+        (
+            "a\nb\nc\nd",
+            ["-n", 5, "--items", "list.txt"],
+            "4 items allow only 4 different odd-one-out questions",
+        ),
+        ("a\nb\nc", ["-n", 0, "--items", "list.txt"], "at least 1"),
+        ("a\nb\nc", ["-n", 1, "--items", "list.txt", "-o", "list.txt"], "it is also an input"),
+    ],
+)
+def test_clear_errors(run, text, args, message):
+    Path("list.txt").write_text(text)
+    out, err = run("ask", *args, code=2)
+    assert message in err and not out

@@ -1,0 +1,146 @@
+"""``next_questions``: plan the next batch of a study."""
+
+import warnings
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import torch
+
+from tricc.core.asking.balanced import first_batch, n_questions
+from tricc.core.asking.batch import next_batch
+from tricc.core.asking.standing import Standing
+from tricc.core.fit import Task
+from tricc.errors import InputError, TriccWarning, check_choice, check_whole
+from tricc.io.from_memory import declared
+from tricc.methods.base import seed_of
+from tricc.support.devices import Device, resolve_device
+from tricc.support.memory import explained, require
+from tricc.support.names import ANCHOR, KINDS, ODD_ONE_OUT
+from tricc.support.progress import progress_bar
+from tricc.support.words import counted
+from tricc.triplets import Triplets, as_triplets, over, questions_of, rows_of
+
+BYTES_PER_QUESTION = 6000  # at the peak, with its candidates
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """The questions, and how the study stands; None before the first answers."""
+
+    questions: np.ndarray
+    kind: str
+    n_items: int
+    standing: Standing | None
+
+
+def next_questions(
+    X: Any,
+    n: int,
+    *,
+    items: Any = None,
+    kind: str | None = None,
+    device: Device = "auto",
+    random_state: int | None = 0,
+) -> np.ndarray:
+    """The n questions whose answers would most reduce the doubt about the clusters.
+
+    Parameters
+    ----------
+    X : Triplets, or (m, 3) array, tensor, list or DataFrame of ids or names, or None
+        The answers so far. With None, the batch shows all ``items`` equally often, and connects them.
+    n : int
+        The number of questions. About two an item is a good round.
+    items : ids or names, optional
+        Items to ask about beside those in ``X``. New ones come first, as do groups that nothing connects.
+    kind : {"odd-one-out", "anchor", "most-central"}, optional
+        The question; see ``Triplets``.
+    device : str or torch.device
+        As for ``cluster``.
+    random_state : int or None
+        One seed gives one batch for the same answers, and need not change from round to round.
+
+    Returns
+    -------
+    (n, 3) array of items, no question twice. An anchor stands in column 0; other positions are shuffled.
+    """
+    return plan_questions(X, n, items, kind, device, random_state).questions
+
+
+def plan_questions(
+    X: Any, n: int, items: Any, kind: str | None, device: Device, random_state: int | None
+) -> Plan:
+    """``next_questions``, with what the command says beside them."""
+    count, seed = check_whole("The number of questions", n, 1), seed_of(random_state)
+    answers = None if _is_empty(X) else as_triplets(X, kind)
+    if answers is not None or isinstance(X, Triplets):
+        given = as_triplets(X, kind) if answers is None else answers
+        kind, names = given.kind, _all_items(given.items, items)
+    elif items is None:
+        raise InputError("There are no answers and no items. Give answers, or a list of items (--items).")
+    else:
+        kind, names = check_choice("kind", kind or ODD_ONE_OUT, KINDS), declared(items)
+    _check_count(count, len(names), kind)
+    require(BYTES_PER_QUESTION * count, torch.device("cpu"), f"Choosing {count:,} questions")
+
+    # The same seed must give other random questions in the next round.
+    rng = np.random.default_rng([seed, 0 if answers is None else answers.n_answers])
+    if answers is None:
+        resolve_device(device)
+        rows, standing = first_batch(len(names), count, kind, rng), None
+        rows = rng.permutation(rows)
+        if count < len(names) // 2:
+            warnings.warn(
+                f"{counted(count, 'question')} cannot connect {len(names):,} items; "
+                f"that takes {len(names) // 2:,}. The next batch will begin with the links.",
+                TriccWarning,
+                stacklevel=3,
+            )
+    else:
+        rows, standing = _choose(over(answers, names).to(device), count, seed, rng)
+    shown = rows[:, 1:] if kind == ANCHOR else rows
+    rng.permuted(shown, axis=1, out=shown)
+    return Plan(names[rows], kind, len(names), standing)
+
+
+def _is_empty(X: Any) -> bool:
+    return (
+        X is None
+        or (isinstance(X, Triplets | list | tuple) and not len(X))
+        or getattr(X, "shape", ()) == (0, 3)
+    )
+
+
+def _all_items(mentioned: np.ndarray, items: Any) -> np.ndarray:
+    if items is None or _is_empty(items):
+        return mentioned
+    listed = declared(items)
+    if isinstance(listed[0], str) != isinstance(mentioned[0], str):
+        raise InputError(
+            f"items has {listed.tolist()[0]!r} and the answers have {mentioned.tolist()[0]!r}, "
+            "which mixes names with numbers; use one or the other."
+        )
+    return np.union1d(mentioned, listed)
+
+
+def _check_count(count: int, n_items: int, kind: str) -> None:
+    if n_items < 3:
+        raise InputError(f"A question needs 3 different items; got {n_items}.")
+    if count > (most := n_questions(n_items, kind)):
+        raise InputError(
+            f"{count:,} questions were asked for, but {n_items:,} items allow only "
+            f"{counted(most, f'different {kind} question')}."
+        )
+
+
+def _choose(
+    answers: Triplets, count: int, seed: int, rng: np.random.Generator
+) -> tuple[np.ndarray, Standing]:
+    """The fit is that of ``cluster`` with the same seed."""
+    rows = replace(rows_of(answers), workers=answers.workers, questions=questions_of(answers))
+    if rows.shared:
+        raise InputError("Questions cannot be chosen on several processes. Use one process.")
+    n_workers = 0 if answers.worker_ids is None else len(answers.worker_ids)
+    with explained(), progress_bar("choosing", show=True) as bar:
+        task = Task(rows, answers.kind, torch.Generator().manual_seed(seed), bar.update, n_workers)
+        return next_batch(task, count, rng)

@@ -1,0 +1,127 @@
+"""``tricc ask``: write the next questions of a study, and say how settled it is."""
+
+import argparse
+import io
+import warnings
+from typing import TYPE_CHECKING, Any
+
+from tricc.cli.messages import say, say_input
+from tricc.cli.options import add_input_options, add_run_options, at_least_1, check_standard_input, read_input
+from tricc.errors import InputError, TriccWarning
+from tricc.io.output import check_output, whole_file
+from tricc.support.words import STRUCTURES, counted
+
+if TYPE_CHECKING:
+    from tricc.asking import Plan
+    from tricc.core.asking.standing import Standing
+    from tricc.triplets import Triplets
+
+_OUTLOOKS = {
+    "open": "More answers are likely to change the result.",
+    "close": "More answers may move a few items, but are unlikely to change the rest.",
+    "settled": "More answers are unlikely to change the result.",
+    "hopeless": "More answers are unlikely to change that; check the task and the columns.",
+}
+
+
+def add_parser(subparsers: Any) -> None:
+    parser = subparsers.add_parser(
+        "ask",
+        help="choose the next questions of a study",
+        description="Choose the questions that would most reduce the doubt about the clusters. The result is "
+        "CSV with an empty column for the answers; how settled the study is goes to standard error.",
+    )
+    parser.add_argument(
+        "-n", "--questions", type=at_least_1, required=True, metavar="N", help="how many; try two an item"
+    )
+    parser.add_argument(
+        "--items", metavar="FILE", help="the items, one a line: for the first batch, or to add new ones"
+    )
+    parser.add_argument("-o", "--output", metavar="OUT", help="the CSV file; default: standard output")
+    add_run_options(parser)
+    add_input_options(parser, required=False)
+    parser.set_defaults(run=run)
+
+
+def run(args: argparse.Namespace) -> None:
+    if not args.files and args.items is None:
+        raise InputError("There are no answers and no items. Give files of answers, or --items FILE.")
+    check_standard_input([*args.files, args.items])
+    check_output(args.output, [*args.files, args.items])
+    from tricc.asking import plan_questions
+    from tricc.io.item_lists import read_item_list
+    from tricc.io.question_files import write_questions
+    from tricc.support import distributed, memory
+    from tricc.support.devices import resolve_device
+
+    if distributed.launched():
+        raise InputError("tricc ask does not run under torchrun. Use one process.")
+    resolve_device(args.device)
+    with memory.explained():
+        answers, items = read_input(args) if args.files else None, None
+        if answers is not None:
+            say_input(answers)
+        if args.items is not None:
+            listed, source = read_item_list(args.items, args.encoding)
+            say(f"Items:    {len(listed):,} in {source}")
+            answers, items = _alike(answers, listed)
+        plan = plan_questions(answers, args.questions, items, args.kind, args.device, args.seed)
+    write_questions(text := io.StringIO(), plan.questions, plan.kind)
+    _check_return(text.getvalue(), plan, args.exact_names)
+    with whole_file(args.output) as file:
+        file.write(text.getvalue())
+    _say_plan(plan)
+
+
+def _alike(answers: "Triplets | None", listed: list[str]) -> tuple["Triplets | None", list[Any]]:
+    """Make the items of both numbers, if all are whole numbers, and else names, as one file would."""
+    from tricc.io.tables.table import as_whole
+    from tricc.triplets import with_names
+
+    numbers = [as_whole(item) for item in listed]
+    if None not in numbers and (answers is None or not isinstance(answers.items[0], str)):
+        return answers, numbers
+    return None if answers is None else with_names(answers), listed
+
+
+def _check_return(text: str, plan: "Plan", exact_names: bool) -> None:
+    """Read the questions as if answered, to warn of names that would come back changed."""
+    from tricc.reading import read_triplets
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        header, _, rows = text.partition("\n")
+        filled = f"{header}\n" + rows.replace(",\n", ",left\n").replace(',""\n', ',"left"\n')
+        back = read_triplets(io.BytesIO(filled.encode()), exact_names=exact_names).items.tolist()
+    if lost := {*map(str, plan.questions.ravel().tolist())} - {*map(str, back)}:
+        warnings.warn(
+            f"{counted(len(lost), 'item')} will be read back under another spelling, such as {min(lost)!r}. "
+            "To keep each name as it is, pass --exact-names whenever you read the answers.",
+            TriccWarning,
+            stacklevel=2,
+        )
+
+
+def _say_plan(plan: "Plan") -> None:
+    asked = counted(len(plan.questions), f"{plan.kind} question")
+    shown = len(set(plan.questions.ravel().tolist()))
+    if plan.standing is None:
+        say("Settled:  There are no answers yet, so every item is in doubt.")
+    else:
+        say(f"Settled:  {_settled(plan.standing)}")
+    say(f"Asked:    {asked} about {shown:,} of {plan.n_items:,} items")
+
+
+def _settled(standing: "Standing") -> str:
+    found = counted(standing.k, "cluster") + " cut from a continuum" * (standing.structure == "continuum")
+    found = STRUCTURES["none"][0] if standing.structure == "none" else f"{found}."
+    causes = [
+        f"{count:,} {cause}"
+        for count, cause in ((standing.n_new, "new"), (standing.n_apart, "not connected to the rest"))
+        if count
+    ]
+    first = f" ({', '.join(causes)}; asked about first)" if causes else ""
+    doubt = (
+        f"{standing.n_in_doubt:,} of {standing.n_items:,} items {'is' if standing.n_in_doubt == 1 else 'are'}"
+    )
+    return f"{found} {doubt} in doubt{first}. {_OUTLOOKS[standing.outlook]}"

@@ -1,0 +1,63 @@
+"""Put a batch together: first what connects the items, then chosen questions with random ones among them."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from tricc.core.asking.balanced import balanced, chain, n_questions
+from tricc.core.asking.choice import best_questions, is_first, question_keys, subjects, was_asked
+from tricc.core.asking.flat_worlds import flat_worlds
+from tricc.core.asking.graded_worlds import graded_worlds
+from tricc.core.asking.standing import Standing
+from tricc.core.asking.worlds import Worlds
+from tricc.core.auto.pipeline import analyse
+from tricc.core.components import components
+from tricc.core.fit import Task
+from tricc.core.flat_model.analysis import FlatAnalysis
+from tricc.core.kernels import positions
+from tricc.core.labels import sizes
+
+RANDOM_SHARE = 0.1  # of the questions, so that what no world imagines can still come to light
+CATCH_UP = 8  # questions about each item outside the largest group, before any about the others
+
+
+def next_batch(task: Task, count: int, rng: np.random.Generator) -> tuple[np.ndarray, Standing]:
+    """``count`` different questions (count, 3). The task's items need not be connected, or mentioned."""
+    rows, kind, n = task.rows, task.kind, task.rows.n_items
+    groups = components(rows)
+    group_sizes = sizes(groups, n)
+    known = groups == group_sizes.argmax()
+    generator = torch.Generator().manual_seed(int(rng.integers(2**63)))
+    worlds, standing = _fit(task, known, int((group_sizes == 1).sum()), generator)
+
+    links = torch.from_numpy(chain(groups.cpu().numpy(), rng)[:count].T).to(rows.device)
+    outsiders = rng.permutation(positions(~known).cpu().numpy())
+    urgent = torch.from_numpy(np.tile(outsiders, CATCH_UP)[: count - links.shape[1]]).to(rows.device)
+    n_first = links.shape[1] + len(urgent)
+    n_chosen = math.ceil((count - n_first) * (1 - RANDOM_SHARE))
+    about = torch.cat([urgent, subjects(worlds, n_chosen, generator)])
+    chosen = best_questions(worlds, about, rows, kind, generator) if len(about) else links[:, :0]
+    # Random questions fill the batch, also in place of chosen ones that came up twice or have an answer.
+    spare = balanced(n, min(2 * count, n_questions(n, kind)), kind, rng, np.empty((0, 3), dtype=np.int64))
+    offered = torch.cat([links, chosen, torch.from_numpy(spare.T).to(rows.device)], 1)
+    keys = question_keys(offered, n, kind)
+    faults = 2 * ~is_first(keys) + was_asked(keys, rows, kind)
+    taken = faults.argsort(stable=True)[:count].cpu().numpy()
+    order = np.concatenate([taken[taken < n_first], rng.permutation(taken[taken >= n_first])])
+    return offered.T.cpu().numpy()[order], standing
+
+
+def _fit(task: Task, known: Tensor, n_new: int, generator: torch.Generator) -> tuple[Worlds, Standing]:
+    task = task if known.all() else replace(task, rows=task.rows.within(known))
+    analysis = analyse(task)
+    structure, fit = analysis.structure(), analysis.finish(None)
+    if isinstance(analysis, FlatAnalysis):
+        worlds = flat_worlds(analysis, fit, generator)
+    else:
+        worlds = graded_worlds(analysis, fit, generator)
+    n_apart = len(known) - len(fit.labels) - n_new
+    standing = Standing(structure, fit.k, fit.confidence.cpu().numpy(), task.rows.n_answers, n_new, n_apart)
+    return worlds.among(known, generator), standing

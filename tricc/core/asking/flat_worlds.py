@@ -1,0 +1,94 @@
+"""Worlds under the flat model: labels from Gibbs chains, which start at the fit and run side by side.
+
+While the fit is in doubt, so is its number of clusters. The chains then have more labels than it uses, so
+they can try out clusters too small or too faint for the fit to claim, and the next answers test those.
+"""
+
+import math
+
+import torch
+from torch import Tensor
+
+from tricc.core.asking.worlds import Worlds, draw, uniform
+from tricc.core.block import PAIRS, TABLE_SIZE, UNIT
+from tricc.core.fit import Fit, Task
+from tricc.core.flat import Flat
+from tricc.core.flat_model import flat_fit
+from tricc.core.flat_model.analysis import FlatAnalysis
+from tricc.core.labels import arange
+from tricc.core.rows import Rows, number_keys
+from tricc.support.names import MOST_CENTRAL
+
+CHAINS, KEPT, EVERY = 16, 4, 5  # each chain gives a few worlds, some sweeps apart
+SWEEPS = 40
+WORK = 8_000_000  # chains × sweeps × (rows + items × labels / 4); beyond it, each item is drawn on its own
+MOVING = 0.5  # the share of the items that a sweep draws anew; if all were, pairs would swap for ever
+SAME_SIZE = 3.0  # the concentration of the prior on the clusters' shares
+TRUSTED = 0.9  # the mean confidence above which the fit's k and error rate are taken over
+USUAL_CLICKS = 0.15  # the share of random clicks that is assumed until then
+ROOM = 1.25  # and the number of labels, over √items
+THIRD_MATE = 0.3  # three items of one cluster get a random answer
+
+
+def flat_worlds(analysis: FlatAnalysis, fit: Fit, generator: torch.Generator) -> Worlds:
+    task = analysis.task
+    rows, n, chance = task.rows, task.rows.n_items, flat_fit.CHANCE[task.kind]
+    k, noise = fit.k + 1, USUAL_CLICKS * chance
+    if fit.k > 1 and float(fit.confidence.mean()) > TRUSTED:
+        noise = max(noise / 2, fit.noise or flat_fit.noise_under(rows, task.kind, fit.labels))
+    else:
+        k = max(k, min(round(ROOM * math.sqrt(n)), TABLE_SIZE // 4 // n))
+    scores = flat_fit.objective(task.kind, noise)
+    unit = UNIT * analysis.design_effect
+
+    start = _conditional(rows, scores, unit, fit.labels[None], k)[0]
+    start = start if fit.k > 1 else torch.ones_like(start)
+    labels = draw(start, uniform(generator, rows.device, n, CHAINS * KEPT)).T.contiguous()
+    chains = min(WORK // (SWEEPS * (len(rows) + n * k // 4)), CHAINS)
+    if chains > 1 and not fit.sure:
+        labels = _gibbs(task, scores, unit, labels[:chains], k, generator)
+    by_item, every = labels.T.int().contiguous(), arange(len(labels), labels)
+    clicks = noise / chance
+
+    def chances(questions: Tensor) -> Tensor:
+        at = by_item[questions, every]
+        liked = torch.stack([(at[i] == at[j]) != (task.kind == MOST_CENTRAL) for i, j in PAIRS[task.kind]])
+        liked = liked.float().add_(1e-6)
+        return liked.div_(liked.sum(0)).mul_(1 - clicks).add_(clicks / len(liked))
+
+    return Worlds(labels, _doubt(labels, k), chances, THIRD_MATE)
+
+
+def _conditional(rows: Rows, scores: Flat, unit: float, labels: Tensor, k: int) -> Tensor:
+    """Each item's chance of each label, given the others. The rows hold each chain. (b, n) -> (b, n, k)"""
+    counts = labels.new_zeros(len(labels), k).scatter_add_(1, labels, torch.ones_like(labels))
+    gains = scores.gains(rows, labels.reshape(-1), k).view(len(labels), -1, k).float()
+    return gains.div_(unit).add_((counts[:, None].float() + SAME_SIZE).log()).softmax(2)
+
+
+def _gibbs(
+    task: Task, scores: Flat, unit: float, state: Tensor, k: int, generator: torch.Generator
+) -> Tensor:
+    """Run the chains as one study, with a copy of the items and rows for each. (b, n) -> (b × KEPT, n)"""
+    rows, (b, n) = task.rows, state.shape
+    columns = (rows.columns[:, None].int() + (arange(b, state) * n).int()[:, None]).flatten(1)
+    copies = Rows(columns, b * n, None if rows.weights is None else rows.weights.repeat(b))
+    states = []
+    for lots in uniform(generator, rows.device, SWEEPS, b, n) / MOVING:
+        task.tick()
+        drawn = draw(_conditional(copies, scores, unit, state, k), lots[..., None]).squeeze(2)
+        states.append(state := torch.where(lots < 1, drawn, state))
+    return torch.cat(states[::-EVERY][:KEPT])
+
+
+def _doubt(labels: Tensor, k: int) -> Tensor:
+    """The share of an item's mates in one world that are not its mates in the next. (s, n) -> (n,)"""
+
+    def mates(keys: Tensor) -> Tensor:
+        index = number_keys(keys.view(-1))[1]
+        return (torch.zeros_like(index).scatter_add_(0, index, torch.ones_like(index))[index] - 1).view_as(
+            keys
+        )
+
+    clusters = labels + arange(len(labels), labels)[:, None] * k
+    return 1 - (mates(clusters * k + labels.roll(1, 0)).double() / mates(clusters).clamp(min=1)).mean(0)

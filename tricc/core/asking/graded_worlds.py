@@ -1,0 +1,54 @@
+"""Worlds under the graded model: maps drawn from the posterior, each item in the nearest cluster.
+
+Few answers show only the coarsest clusters, and settling those would never reveal finer ones. So the clusters
+of these worlds number about √items, unless the fit has more.
+"""
+
+import math
+
+import torch
+from torch import Tensor
+
+from tricc.core.asking.worlds import Worlds
+from tricc.core.block import PAIRS
+from tricc.core.fit import Fit
+from tricc.core.graded_model.analysis import GradedAnalysis
+from tricc.core.graded_model.mixture import squared_distances
+from tricc.core.graded_model.proposals import BATCH_CELLS
+from tricc.core.labels import arange
+from tricc.core.starts import means
+from tricc.support.names import MOST_CENTRAL
+
+WORLDS = 32
+POOL = 1024  # items this far apart in the list share their random numbers, which bounds the memory
+STRAYING = 2.0  # a mean-field posterior is too narrow to reach the clusters that an item might join
+REPEATS = 0.2  # the share of an item's doubt that goes by the fit's confidence, and not by its straying
+THIRD_MATE = 0.9  # on a map, comparisons among neighbours say most
+
+
+def graded_worlds(analysis: GradedAnalysis, fit: Fit, generator: torch.Generator) -> Worlds:
+    found, kind = analysis.found, analysis.task.kind
+    n, d = found.mean.shape
+    noise = torch.randn(
+        min(n, POOL), WORLDS // 2, d, generator=generator, dtype=found.mean.dtype, device="cpu"
+    )
+    noise = torch.cat([noise, -noise], 1).to(found.mean.device)
+    every, care = arange(WORLDS, noise), found.attention.mean()
+
+    def places(items: Tensor, reach: float = 1.0) -> Tensor:
+        """(..., s) -> (..., s, d)"""
+        return torch.addcmul(found.mean[items], found.spread[items], noise[items % POOL, every], value=reach)
+
+    def chances(questions: Tensor) -> Tensor:
+        at = places(questions)
+        apart = torch.stack([(at[i] - at[j]).square_().sum(2).sqrt_() for i, j in PAIRS[kind]])
+        return (apart if kind == MOST_CENTRAL else -apart).softmax(0) * care + (1 - care) / len(apart)
+
+    level = min(analysis.fits, key=lambda other: abs(other.k - max(fit.k, math.sqrt(n))))
+    centres = means(found.mean, level.labels, level.k)[None]
+    blocks = arange(n, noise).split(max(BATCH_CELLS // (WORLDS * max(d, level.k)), 1))
+    labels = torch.cat(
+        [squared_distances(places(items[:, None], STRAYING), centres).argmin(2) for items in blocks]
+    ).T.contiguous()
+    doubt = (labels != level.labels).double().mean(0).lerp((1 - fit.confidence).clamp(min=0), REPEATS)
+    return Worlds(labels, doubt, chances, THIRD_MATE, d)

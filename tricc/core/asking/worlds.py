@@ -1,0 +1,50 @@
+"""What the answers so far leave open, as a sample of *worlds*: each is one way the items could be."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor
+
+PRECISION = 1 << 30  # chances are summed as whole numbers, this many to 1
+
+
+@dataclass(frozen=True, eq=False)
+class Worlds:
+    """s draws from the posterior over n items."""
+
+    labels: Tensor  # (s, n) the clusters in each world; their numbers need not match between worlds
+    doubt: Tensor  # (n,) from 0 to 1: how much each item needs more answers
+    #: Questions (3, m, s), whose items may differ by world -> each answer's chance (options, m, s)
+    chances: Callable[[Tensor], Tensor]
+    third_mate: float = 0.5  # the share of candidates in which all three items may share a cluster
+    width: int = 1  # the numbers that ``chances`` holds for an item in a world
+
+    def among(self, known: Tensor, generator: torch.Generator) -> "Worlds":
+        """These worlds for more items, of which they describe the ``known``. (all,) bool
+
+        In each world, any other item is the double of a known one, drawn at random.
+        """
+        s, n = self.labels.shape
+        if len(known) == n:
+            return self
+        own, every = (known.cumsum(0) - 1).clamp_(min=0), torch.arange(s, device=known.device)
+        drawn = (uniform(generator, known.device, len(known), s) * n).long()
+        doubles = torch.where(known[:, None], own[:, None], drawn)
+        return Worlds(
+            self.labels.gather(1, doubles.T),
+            torch.where(known, self.doubt[own], 1),
+            lambda questions: self.chances(doubles[questions, every]),
+            self.third_mate,
+            self.width,
+        )
+
+
+def uniform(generator: torch.Generator, device: torch.device, *shape: int) -> Tensor:
+    return torch.rand(shape, generator=generator, dtype=torch.float64, device="cpu").to(device)
+
+
+def draw(chances: Tensor, lots: Tensor) -> Tensor:
+    """Turn uniform ``lots`` (..., s) into draws from ``chances`` (..., k), each at most 1. -> (..., s)"""
+    mass = (chances * PRECISION).long().cumsum(-1)
+    return torch.searchsorted(mass, (lots * mass[..., -1:]).long(), right=True)
