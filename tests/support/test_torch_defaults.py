@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import torch
+from auto_studies import STUDIES
 from torch.utils._python_dispatch import TorchDispatchMode
 
 import tricc
@@ -57,10 +58,10 @@ def study(n_items=18):
     return simulate.planted(n_items, 3, n_answers=400, noise=0.1, kind="anchor")[0]
 
 
-def fitted(method, n_items=18):
+def fitted(method, make=study, **more):
     options = {"min-cost": {"patience": 9}, "tste": {"max_iter": 5}, "crowdclust": {"max_iter": 2}}
-    answers = study(n_items)
-    model = tricc.cluster(answers, method=method, **options.get(method, {}))
+    answers = make()
+    model = tricc.cluster(answers, method=method, **options.get(method, {}), **more)
     found = {
         name: value for name, value in vars(model).items() if isinstance(value, np.ndarray | int | float)
     }
@@ -88,7 +89,9 @@ def views():
 
 ENTRIES = {
     **{method: partial(fitted, method) for method in METHODS if method != "auto"},
-    "exhaustive": partial(fitted, "min-cost", 6),
+    "exhaustive": partial(fitted, "min-cost", partial(study, 6)),
+    **{name: partial(fitted, "auto", STUDIES[name]) for name in ("flat with clickers", "rankings")},
+    "given k": partial(fitted, "auto", STUDIES["block with clickers"], n_clusters=4),
     "containers": containers,
     "compare": compared,
     "views": views,

@@ -107,7 +107,7 @@ def _mixtures(found: Positions, labels: Tensor, **options: int) -> Mixtures:
 def _records(found: Positions, mixtures: Mixtures, labels: Tensor) -> list[Fit]:
     chances = mixtures.chances.gather(2, labels[..., None]).squeeze(2).double()
     ks = labels.amax(1) + 1
-    twins = MARGIN * (TWINS * ks > labels.shape[1])
+    twins = MARGIN * (TWINS * ks > labels.shape[1]).float()
     figures = ks, mixtures.evidence + found.evidence - twins, mixtures.complexity + twins, mixtures.separation
     rows = torch.stack([figure.double() for figure in figures], 1).tolist()
     return [
