@@ -21,7 +21,6 @@ from contextlib import contextmanager
 from functools import cache
 
 import torch
-from torch.utils import _pytree as pytree
 from torch.utils import backend_registration
 from torch.utils._python_dispatch import TorchDispatchMode, return_and_correct_aliasing
 
@@ -118,7 +117,11 @@ class _Dispatch(TorchDispatchMode):
 
 
 def _dispatch(func, args, kwargs):
-    leaves, layout = pytree.tree_flatten((args, kwargs))
+    leaves = [
+        leaf
+        for arg in (*args, *kwargs.values())
+        for leaf in (arg if isinstance(arg, list | tuple) else [arg])
+    ]
     asked = kwargs.get("device")
     reads = any(isinstance(leaf, _OnDevice) for leaf in leaves)
     lands = reads if asked is None else torch.device(asked).type == NAME
@@ -131,15 +134,28 @@ def _dispatch(func, args, kwargs):
     waits = not lands or _waits(name, args, kwargs)
     _counts.update(operations=1, launches=int(not func.is_view and name not in FREE), waits=int(waits))
 
-    plain = [leaf.held if isinstance(leaf, _OnDevice) else leaf for leaf in leaves]
-    plain_args, plain_kwargs = pytree.tree_unflatten(plain, layout)
+    plain_kwargs = {key: _held(value) for key, value in kwargs.items()}
     if asked is not None:
         plain_kwargs["device"] = torch.device("cpu")
-    result = func(*plain_args, **plain_kwargs)
+    result = func(*_held(args), **plain_kwargs)
     if not lands:
         return result
-    result = pytree.tree_map_only(torch.Tensor, _OnDevice, result)
-    return return_and_correct_aliasing(func, args, kwargs, result) if reads else result
+    if name.endswith("_") and not name.endswith("__") and torch.Tag.inplace_view not in func.tags:
+        return args[0]
+    result, aliases = _placed(result), func.is_view or func._schema.is_mutable
+    return return_and_correct_aliasing(func, args, kwargs, result) if reads and aliases else result
+
+
+def _held(value):
+    if isinstance(value, list | tuple):
+        return [_held(part) for part in value]
+    return value.held if isinstance(value, _OnDevice) else value
+
+
+def _placed(value):
+    if isinstance(value, list | tuple):
+        return type(value)([_placed(part) for part in value])
+    return _OnDevice(value) if isinstance(value, torch.Tensor) else value
 
 
 def _on_host(leaf):

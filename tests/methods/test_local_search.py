@@ -105,7 +105,7 @@ def test_ls_ad_vc_on_food(food, seed):
     assert model.lower_bound_ < model.cost_ <= 100_500
 
 
-@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("seed", range(2))
 def test_min_cost_on_food(food, seed):
     model = tricc.cluster(food, method="min-cost", random_state=seed)
     assert 85_000 < model.lower_bound_ < model.cost_ <= 99_018

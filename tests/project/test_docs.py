@@ -2,6 +2,7 @@
 
 A page's ``python`` and ``sh`` blocks run in order, in a folder that holds a copy of examples/. The
 ``python`` blocks share one namespace. Blocks of any other language, such as ``console``, are not run.
+A block of nothing but plain ``tricc`` commands runs in this process, which has torch loaded.
 """
 
 import os
@@ -15,9 +16,12 @@ from pathlib import Path
 
 import pytest
 
+from tricc.cli import main
+
 ROOT = Path(__file__).resolve().parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 FENCE = re.compile(r"^(?P<indent> *)```(?P<language>\w*)\n(?P<code>.*?)^(?P=indent)```$", re.M | re.S)
+PLAIN = re.compile(r"(tricc [\w ./=,-]+\n)+")
 
 
 def blocks(text):
@@ -34,6 +38,9 @@ def run_page(page):
     for language, above, code in blocks(page.read_text(encoding="utf-8")):
         if language == "python":
             exec(compile("\n" * above + code, str(page), "exec"), namespace)
+        elif PLAIN.fullmatch(code):
+            for line in code.splitlines():
+                assert main(line.split()[1:]) == 0, f"{page.name}, from line {above + 1}: {line}"
         else:
             done = subprocess.run(
                 ["bash", "-eu", "-o", "pipefail", "-c", code],
@@ -72,6 +79,7 @@ def test_examples_run(page, readers_folder):
     [
         ("```python\nx = 0\n```\n\n```console\nfalse\n```\n\n```python\n1 / x\n```\n", ZeroDivisionError),
         ("1. A step\n\n   ```sh\n   false | cat\n   true\n   ```\n", AssertionError),
+        ("```sh\ntricc cluster absent.csv\n```\n", AssertionError),
     ],
 )
 def test_a_broken_example_is_noticed(text, error, readers_folder):
