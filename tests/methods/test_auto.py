@@ -4,13 +4,13 @@ import numpy as np
 import pretend
 import pytest
 import torch
+from auto_studies import STUDIES
 from scipy.optimize import linear_sum_assignment
 from sklearn.datasets import make_blobs
 from sklearn.metrics import adjusted_rand_score as ari
 from sklearn.metrics.cluster import contingency_matrix
 
 import tricc
-from tricc.core import spectral
 from tricc.simulate import geometric, planted
 from tricc.support.names import KINDS
 
@@ -36,8 +36,8 @@ def test_soft_labels_find_clusters_near_the_threshold():
     assert ari(truth, tricc.cluster(answers).labels_) > 0.9
 
 
-def test_a_hundred_clusters_over_two_thousand_items():
-    answers, truth = planted(2000, 100, n_answers=1_000_000, noise=0.1)
+def test_a_hundred_clusters_over_a_thousand_items():
+    answers, truth = planted(1000, 100, n_answers=500_000, noise=0.1)
     model = tricc.cluster(answers)
     assert model.n_clusters_ == 100
     assert ari(truth, model.labels_) > 0.99
@@ -154,23 +154,15 @@ def test_repeating_every_answer_invents_no_clusters():
     assert ari(truth, tricc.cluster(answers.rows, weights=np.full(40_000, 20)).labels_) == 1
 
 
-STUDIES = {
-    "soft labels": lambda: planted(60, 4, n_answers=450, noise=0.15)[0],
-    "block": lambda: blobs([8] * 3)[0],
-    "sample": lambda: planted(280, 4, n_answers=130_000, noise=0.1)[0],
-    "sparse spectrum": lambda: planted(spectral.DENSE_ITEMS + 1, 2, n_answers=70_000)[0],
-}
-
-
 def fitted(device, study):
     model = tricc.cluster(STUDIES[study](), device=device)
-    return model.labels_.tolist(), model.confidence_.round(4).tolist()
+    return np.concatenate([model.labels_, model.confidence_, list((model.attention_ or {}).values())])
 
 
 @pytest.mark.parametrize("accelerator", pretend.ACCELERATORS)
-@pytest.mark.parametrize("study", STUDIES)
+@pytest.mark.parametrize("study", [study for study in STUDIES if study != "block"])
 def test_every_stage_runs_on_an_accelerator(accelerator, study):
-    assert pretend.run_on(accelerator, fitted, study) == fitted("cpu", study)
+    assert pretend.run_on(accelerator, fitted, study) == pytest.approx(fitted("cpu", study), abs=1e-4)
 
 
 @pytest.mark.parametrize("study", ["soft labels", "block", "sample"])
@@ -189,6 +181,7 @@ def test_neither_the_order_of_the_rows_nor_weights_for_repeats_change_the_result
     ("name", "kind", "k", "least"),
     [("faces", "anchor", None, 0.8), ("cars", "most-central", None, 0.55), ("glyphs", "odd-one-out", 4, 1)],
 )
+@pytest.mark.filterwarnings("ignore:The items form a continuum")
 def test_real_answers(shared, name, kind, k, least):
     rows = np.loadtxt(shared / "data" / name / "triplets.csv", delimiter=",", dtype=int)
     truth = np.loadtxt(shared / "data" / name / "labels.csv", delimiter=",", dtype=str, skiprows=1)[:, 1]

@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import torch.distributed as dist
+from auto_studies import STUDIES
 
 import tricc
 from tricc import cli, simulate
@@ -42,7 +43,13 @@ def cases():
 
 def result(answers, options):
     model = tricc.cluster(answers, device="cpu", **options)
-    return [model.items_.tolist(), model.labels_.tolist(), model.cost_]
+    attention = [round(share, 4) for share in (getattr(model, "attention_", None) or {}).values()]
+    return [model.items_.tolist(), model.labels_.tolist(), model.cost_, attention]
+
+
+def whole_studies():
+    """With workers or questions, which a split of bare rows would lose."""
+    return [STUDIES[name]() for name in ("flat with clickers", "block with clickers", "rankings", "copies")]
 
 
 def refusal(function, *args, **options):
@@ -60,6 +67,7 @@ def fit_shares():
                 rows[own], kind=options.get("kind"), weights=None if weights is None else weights[own]
             )
             results.append(result(unite(share), options))
+        results += [result(unite(each[103:] if rank else each[:103]), {}) for each in whole_studies()]
         share = unite(tricc.Triplets([[0, 1, 2]]))
         refusals = [
             refusal(tricc.cluster, share, method=m) for m in ("ls-ad-vc", "min-cost", "approx", "tste")
@@ -87,7 +95,7 @@ def loopback():
         "MASTER_PORT": str(port),
         "GLOO_SOCKET_IFNAME": "lo0" if sys.platform == "darwin" else "lo",
         "OMP_NUM_THREADS": "1",
-        "PYTHONPATH": str(Path(tricc.__file__).parents[1]),
+        "PYTHONPATH": os.pathsep.join(map(str, [Path(tricc.__file__).parents[1], Path(__file__).parents[1]])),
     }
 
 
@@ -118,7 +126,7 @@ def test_two_ranks_give_the_labels_of_one_process(loopback):
     expected = [
         result(tricc.Triplets(rows, kind=options.get("kind"), weights=weights), options)
         for rows, weights, _, options in cases()
-    ]
+    ] + [result(answers, {}) for answers in whole_studies()]
     for code, output, errors in two_ranks(loopback, "fit_shares"):
         assert code == 0, errors
         results, refusals, mixed = json.loads(output)
