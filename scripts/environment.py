@@ -5,7 +5,6 @@
 Only the standard library is used, and everything is printed to standard error.
 """
 
-import fcntl
 import hashlib
 import subprocess
 import sys
@@ -25,6 +24,8 @@ def fingerprint(extra: str) -> str:
 
 def prepare(folder: Path, extra: str) -> None:
     """The stamp is written last, so an interrupted installation is started again from nothing."""
+    import fcntl  # Windows has none, and must get as far as the message in main
+
     python, stamp, wanted = folder / "bin" / "python", folder / "installed", fingerprint(extra)
 
     def ready() -> bool:
@@ -57,6 +58,8 @@ def prepare(folder: Path, extra: str) -> None:
 def main() -> None:
     if sys.version_info < (3, 11):  # noqa: UP036
         sys.exit(f"tricc needs Python 3.11 or newer, not {sys.version.split()[0]}. Set PYTHON to one.")
+    if sys.platform == "win32":
+        sys.exit("The scripts need Linux, macOS or WSL. On Windows, install with pip; see the README.")
     name, extra = sys.argv[1:]
     try:
         prepare(ROOT / name, extra)

@@ -1,9 +1,12 @@
 """The command in a Python that lacks what Windows lacks. This is an imitation, not a run on Windows."""
 
 import os
+import runpy
 import subprocess
 import sys
 from pathlib import Path
+
+import pytest
 
 ROOT = Path(__file__).resolve().parents[2]
 
@@ -49,3 +52,10 @@ def test_every_module_loads_and_the_command_writes_utf_8_in_another_code_page(tm
     )
     assert done.returncode == 0, done.stderr
     assert all("梟" in (tmp_path / name).read_text("utf-8") for name in outputs.values())
+
+
+def test_the_scripts_point_windows_to_pip(monkeypatch):
+    monkeypatch.setitem(sys.modules, "fcntl", None)
+    monkeypatch.setattr(sys, "platform", "win32")
+    with pytest.raises(SystemExit, match="On Windows, install with pip"):
+        runpy.run_path(str(ROOT / "scripts" / "environment.py"), run_name="__main__")

@@ -100,7 +100,7 @@ def add_run_options(parser: argparse.ArgumentParser) -> None:
     """Add ``--seed`` and ``--device``."""
     add_seed(parser)
     parser.add_argument(
-        "--device", default="auto", metavar="D", help="cpu, cuda, cuda:1, ...; default: CUDA if there is one"
+        "--device", default="auto", metavar="D", help="cpu, cuda, cuda:1, ...; default: CUDA for large jobs"
     )
 
 
