@@ -2,6 +2,7 @@
 
 import io
 import shutil
+from functools import cache
 
 import numpy as np
 import pytest
@@ -12,6 +13,9 @@ import tricc
 from tricc import report
 from tricc.report.drawing import PALETTE
 from tricc.report.item_map import project
+
+# Several tests open these, and drawing a page takes longer than checking it.
+awkward, planted, PAGES = cache(awkward), cache(planted), {}
 
 
 @pytest.fixture(scope="module")
@@ -30,7 +34,10 @@ def show(browser, tmp_path):
     path, trouble, contexts = tmp_path / "report.html", [], []
 
     def open_report(study, context=None, **options):
-        report.write_report(path, *study, **options)
+        if (key := (study, repr(options))) not in PAGES:
+            report.write_report(path, *study, **options)
+            PAGES[key] = path.read_bytes()
+        path.write_bytes(PAGES[key])
         contexts.append(browser.new_context(offline=True, **(context or {})))
         page = contexts[-1].new_page()
         page.on("request", lambda sent: sent.url.startswith(("data:", path.as_uri())) or trouble.append(sent))

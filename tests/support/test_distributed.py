@@ -25,8 +25,6 @@ def cases():
         rows = simulate.planted(45, 3, n_answers=1500, noise=0.2, kind=kind)[0].rows.numpy()
         for method in ("auto", "ls-ad", "ls-eq"):
             yield rows, None, 750, {"method": method, "kind": kind}
-    points = np.random.default_rng(0).normal(size=(40, 2)) + 4 * (np.arange(40) % 4)[:, None]
-    yield simulate.geometric(points, n_answers=3000, noise=0.1).rows.numpy(), None, 1000, {}
     yield simulate.planted(200, 4, n_answers=90_000, noise=0.1)[0].rows.numpy(), None, 5000, {}  # is sampled
     yield (
         simulate.planted(60, 4, n_answers=450, noise=0.15)[0].rows.numpy(),

@@ -87,6 +87,10 @@ def views():
     return [view.workers for view in tricc.views(answers, method="ls-ad")]
 
 
+def asked():
+    return tricc.next_questions(study(), 10)
+
+
 ENTRIES = {
     **{method: partial(fitted, method) for method in METHODS if method != "auto"},
     "exhaustive": partial(fitted, "min-cost", partial(study, 6)),
@@ -94,6 +98,7 @@ ENTRIES = {
     "given k": partial(fitted, "auto", STUDIES["block with clickers"], n_clusters=4),
     "containers": containers,
     "compare": compared,
+    "next_questions": asked,
     "views": views,
 }
 
