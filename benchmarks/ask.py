@@ -1,0 +1,230 @@
+"""Measure chosen questions against random ones. The output is Markdown.
+
+    python benchmarks/ask.py [--data DIR] [--seeds 1000 1001] [--kinds anchor] [--parts gain others ...]
+
+All answers are simulated, and 10% of them are wrong. A study asks rounds of two questions an item, and is
+then fitted by plain ``tricc.cluster``. DIR holds the public dissimilarities of docs/accuracy.md.
+"""
+
+import argparse
+import multiprocessing
+import resource
+import sys
+import time
+import warnings
+from collections import defaultdict
+from concurrent.futures import ProcessPoolExecutor
+from functools import cache
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from accuracy import Table, print_table
+from human import labels_of, shown
+from scipy.optimize import linear_sum_assignment
+from scipy.spatial.distance import cdist
+from sklearn.datasets import make_blobs
+from sklearn.metrics import adjusted_rand_score as ari
+from sklearn.metrics.cluster import contingency_matrix
+
+import tricc
+from tricc.asking import plan_questions
+from tricc.simulate import _answer, geometric, planted
+from tricc.support.names import KINDS, ODD_ONE_OUT
+
+ITEMS, NOISE = 150, 0.1
+MAIN = {("planted", 15): 10, ("blobs", 12): 8}  # each case's rounds
+FEW = ("planted", 2), ("planted", 4), ("blobs", 3)
+PUBLIC = "objects", "letters", "furniture", "wildlife", "instruments"
+
+#: "planted" or "blobs" and k, "random" and the number of items, or a set and its folder
+Case = tuple[str, Any]
+
+
+def items_of(case: Case, seed: int) -> tuple[np.ndarray, np.ndarray]:
+    """The distances that the answers follow, and the true labels."""
+    name, detail = case
+    if name == "random":
+        return np.zeros((detail, detail)), np.zeros(detail)
+    if name == "planted":
+        truth = np.random.default_rng(seed).permutation(np.arange(ITEMS) % detail)
+        return (truth[:, None] != truth).astype(float), truth
+    if name == "blobs":
+        points, truth = make_blobs(ITEMS, 5, centers=detail, cluster_std=2.0, random_state=seed)
+        return cdist(points, points), truth
+    return np.loadtxt(detail / name / "distances.csv", delimiter=","), labels_of(detail, name)
+
+
+class Study:
+    """Chosen questions, asked as far as they are needed. Each ``repeat`` has other chances."""
+
+    def __init__(self, case: Case, kind: str, seed: int, repeat: int) -> None:
+        self.kind, self.seed = kind, seed + 10_000 * repeat
+        self.distances, self.truth = items_of(case, seed)
+        self.rng, self.rounds, self.standings = np.random.default_rng([self.seed, 1]), [], []
+
+    def chosen(self, rounds: int) -> Any:
+        n = len(self.truth)
+        while len(self.rounds) < rounds:
+            earlier = np.concatenate(self.rounds) if self.rounds else None
+            plan = plan_questions(earlier, 2 * n, np.arange(n), self.kind, "cpu", self.seed)
+            given = _answer(plan.questions, n, self.distance, None, self.kind, NOISE, self.rng)
+            self.rounds.append(given.rows.numpy())
+            self.standings.append(plan.standing)
+        return tricc.cluster(np.concatenate(self.rounds[:rounds]), kind=self.kind, random_state=self.seed)
+
+    def random(self, rounds: float) -> Any:
+        count = round(2 * len(self.truth) * rounds)
+        options = {"n_answers": count, "noise": NOISE, "kind": self.kind, "random_state": self.seed}
+        return tricc.cluster(geometric(distances=self.distances, **options), random_state=self.seed)
+
+    def distance(self, _: Any, u: np.ndarray, v: np.ndarray) -> np.ndarray:
+        return self.distances[u, v]
+
+
+study = cache(Study)
+
+
+def scores(args: argparse.Namespace, case: Case, kind: str, rounds: int, factors: tuple) -> np.ndarray:
+    """The ARI of chosen questions, and of so many times as many random ones. -> (seeds, 1 + factors)"""
+    studies = [study(case, kind, seed, 0) for seed in args.seeds]
+    models = [[one.chosen(rounds), *(one.random(rounds * times) for times in factors)] for one in studies]
+    return np.array(
+        [[ari(one.truth, m.labels_) for m in row] for one, row in zip(studies, models, strict=True)]
+    )
+
+
+def gain(args: argparse.Namespace) -> Table:
+    yield "ARI", "question", "answers", "chosen", "random", "1.5× as many", "2×", "3×"
+    for (case, rounds), kind in product(MAIN.items(), args.kinds):
+        found = scores(args, case, kind, rounds, (1, 1.5, 2, 3))
+        yield f"{case[1]} {case[0]}", kind, f"{2 * ITEMS * rounds:,}", *shown(found.mean(0), 3)
+
+
+def others(args: argparse.Namespace) -> Table:
+    yield "ARI", "question", "answers an item", "chosen", "random", "lead", "its standard error"
+    public = [(name, args.data) for name in PUBLIC if args.data]
+    for case, kind in product((*FEW, *public), args.kinds):
+        for rounds in (3, 6) if case in FEW else (5, 12):
+            found = scores(args, case, kind, rounds, (1,))
+            lead = found[:, 0] - found[:, 1]
+            figures = np.array([*found.mean(0), lead.mean(), lead.std(ddof=1) / np.sqrt(len(lead))])
+            yield f"{case[1]} {case[0]}" if case in FEW else case[0], kind, 2 * rounds, *shown(figures)
+
+
+def random_answers(args: argparse.Namespace) -> Table:
+    yield "random answers", "items", "studies", "end with one cluster", "rounds", "with one cluster"
+    for kind, (n, rounds) in product(args.kinds, ((20, 20), (60, 12), (150, 10))):
+        studies = [study(("random", n), kind, seed, 0) for seed in args.seeds]
+        ends = [one.chosen(rounds).n_clusters_ == 1 for one in studies]
+        along = [standing.k == 1 for one in studies for standing in one.standings[1:]]
+        yield kind, n, len(ends), sum(ends), len(along), sum(along)
+
+
+def kept(labels: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """Mark the items whose cluster is matched with the one that they have in ``others``."""
+    labels, others = (np.unique(each, return_inverse=True)[1] for each in (labels, others))
+    match = np.full(labels.max() + 1, -1)
+    ours, theirs = linear_sum_assignment(contingency_matrix(labels, others), maximize=True)
+    match[ours] = theirs
+    return match[labels] == others
+
+
+def calibration(args: argparse.Namespace) -> Table:
+    """On planted clusters an item is right or wrong. On blobs, it stays or moves in a repeat of the study."""
+    yield "confidence: share that hold (items)", "questions", "below 0.6", "to 0.85", "to 0.95", "above 0.95"
+    stages = {("planted", 15): {"chosen": (6, 8, 10), "random": (10, 12, 15)}}
+    stages["blobs", 12] = {"chosen": (6, 8), "random": (8, 12)}
+    for case, way in product(stages, ("chosen", "random")):
+        pairs = []
+        for seed, kind, rounds in product(args.seeds, args.kinds, stages[case][way]):
+            model = getattr(one := study(case, kind, seed, 0), way)(rounds)
+            other = (
+                one.truth
+                if case[0] == "planted"
+                else getattr(study(case, kind, seed, 1), way)(rounds).labels_
+            )
+            pairs.append([model.confidence_, kept(model.labels_, other)])
+        sure, hold = np.concatenate(pairs, axis=1)
+        bins = [(np.digitize(sure, [0.6, 0.85, 0.95]) == place) & np.isfinite(sure) for place in range(4)]
+        cells = (
+            f"{sure[at].mean():.2f}: {hold[at].mean():.2f} ({at.sum():,})" if at.any() else "" for at in bins
+        )
+        yield f"{case[1]} {case[0]}", way, *cells
+
+
+def outlook(args: argparse.Namespace) -> Table:
+    """What ``tricc ask`` foretold, against the items that moved once the answers were doubled."""
+    yield "outlook", "rounds", "share of the items that moved", "at most"
+    moved = defaultdict(list)
+    stages = dict.fromkeys(FEW, (2, 3, 4, 6)) | {("planted", 15): (8, 11, 13), ("blobs", 12): (2, 3, 4, 8)}
+    for case, kind, seed in product(stages, args.kinds, args.seeds):
+        one = study(case, kind, seed, 0)
+        for rounds in stages[case]:
+            later, now = one.chosen(2 * rounds).labels_, one.chosen(rounds).labels_
+            moved[one.standings[rounds].outlook].append(1 - kept(now, later).mean())
+    for name, shares in sorted(moved.items()):
+        yield name, len(shares), *shown(np.array([np.mean(shares), max(shares)]), 3)
+
+
+def timed(graded: bool, n: int, k: int, m: int, seed: int, ask: bool) -> tuple[float, float]:
+    """Seconds of CPU for a fit or for 1,000 questions, and the peak memory of the process in MB."""
+    warnings.simplefilter("ignore", tricc.TriccWarning)
+    tricc.next_questions(planted(30, 3, n_answers=200)[0], 10)  # the first call of a process is slower
+    options = {"n_answers": m, "noise": NOISE, "random_state": seed}
+    points = make_blobs(n, 5 if k < 20 else 16, centers=k, cluster_std=2.0, random_state=seed)[0]
+    answers = geometric(points, **options) if graded else planted(n, k, **options)[0]
+    seconds = []
+    while sum(seconds) < 2:
+        start = time.process_time()
+        tricc.next_questions(answers, 1000) if ask else tricc.cluster(answers)
+        seconds.append(time.process_time() - start)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+    return min(seconds), peak
+
+
+def cost(args: argparse.Namespace) -> Table:
+    yield "1,000 questions", "items", "answers", "CPU s", "a fit", "ratio", "peak MB", "a fit"
+    sizes = (150, 15, 3000), (150, 4, 6000), (2000, 10, 100_000), (20_000, 20, 1_000_000)
+    for size, graded in product(sizes, (False, True)):
+        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), max_tasks_per_child=1) as fresh:
+            runs = [fresh.submit(timed, graded, *size, args.seeds[0], ask).result() for ask in (True, False)]
+        (ours, fit), peaks = np.transpose(runs)
+        name = f"{size[1]} {'blobs' if graded else 'planted'}"
+        yield (
+            name,
+            f"{size[0]:,}",
+            f"{size[2]:,}",
+            *shown(np.array([ours, fit, ours / fit])),
+            *shown(peaks, 0),
+        )
+
+
+PARTS = {
+    "gain": gain,
+    "others": others,
+    "random": random_answers,
+    "calibration": calibration,
+    "outlook": outlook,
+    "cost": cost,
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("--data", type=Path, help="the folder of the public data sets")
+    parser.add_argument("--seeds", type=int, nargs="+", default=list(range(1000, 1005)))
+    parser.add_argument("--kinds", nargs="+", choices=KINDS, default=[ODD_ONE_OUT])
+    parser.add_argument("--parts", nargs="+", choices=PARTS, default=list(PARTS))
+    args = parser.parse_args()
+    warnings.simplefilter("ignore", tricc.TriccWarning)
+    print(f"tricc {tricc.__version__}, seeds {', '.join(map(str, args.seeds))}")
+    for name in args.parts:
+        print_table(name, PARTS[name](args))
+
+
+if __name__ == "__main__":
+    main()
