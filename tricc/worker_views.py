@@ -1,24 +1,22 @@
 """Groups of workers who see the items differently, with a clustering for each."""
 
 import warnings
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import torch
-from sklearn.base import clone
 
 from tricc.api import build_estimator
-from tricc.core.rows import Rows
-from tricc.core.views import division
+from tricc.core.views import division, glance
 from tricc.errors import InputError
+from tricc.methods.auto import AutoClustering
 from tricc.methods.base import TripletClusterer, seed_of
-from tricc.support import ids
+from tricc.methods.dissent import DOUBTED, with_dissenters
+from tricc.methods.subgroups import Subgroups, judged_by, rows_with_people
 from tricc.support.devices import Device
 from tricc.support.memory import explained
 from tricc.support.progress import progress_bar
-from tricc.support.words import counted
-from tricc.triplets import Triplets, as_triplets, questions_of, rows_of
+from tricc.triplets import Triplets, as_triplets, rows_of
 
 
 class View(NamedTuple):
@@ -55,39 +53,34 @@ def views(
     """
     estimator = build_estimator(method, kind=kind, device=device, random_state=random_state, **options)
     answers = as_triplets(X, kind, weights=weights, workers=workers, items=items)
-    everyone = workers_to_divide(answers)
-    return differing_views(answers, estimator) or [View(everyone.copy(), estimator.fit(answers))]
+    return views_by(answers, estimator)
 
 
-def differing_views(answers: Triplets, estimator: TripletClusterer) -> list[View]:
-    """Two or more views, each fitted by a copy of the estimator; none if the workers agree."""
+def views_by(answers: Triplets, estimator: TripletClusterer) -> list[View]:
+    """The views, each fitted by a copy of the estimator. A fitted one stands for all workers together."""
     everyone, answers = workers_to_divide(answers), answers.to(estimator.device)
-    generator = _generator(estimator.random_state)
-    with explained(), progress_bar("comparing workers", show=estimator.progress) as bar:
-        groups = division.divide(_rows(answers), answers.kind, len(everyone), generator, bar.update)
-    own, rest, fits = groups.cpu().numpy(), np.ones(len(everyone), dtype=bool), []
-    for group in np.argsort(-np.bincount(own), kind="stable")[1 : len(np.unique(own))]:
-        view, caught = _fit(answers, everyone[own == group], estimator)
-        if getattr(view.model, "structure_", None) != "none":  # or there would be nothing to show
-            fits.append((view, caught))
-            rest &= own != group
-    if fits:
-        fits.insert(0, _fit(answers, everyone[rest], estimator))
-    for number, (_, caught) in enumerate(fits):
-        for warning in caught:
-            warnings.warn(f"View {number}: {warning.message}", warning.category, stacklevel=3)
-    return [view for view, _ in fits]
+    fits = judges = Subgroups(answers, estimator)
+    if not isinstance(estimator, AutoClustering) or estimator.n_clusters or estimator.equal_workers:
+        shared = {name: getattr(estimator, name) for name in ("device", "random_state", "progress")}
+        judges = Subgroups(answers, AutoClustering(**shared))
+    members = _members(judges, everyone)
+    for number, own in enumerate(members):
+        for warning in fits.held_back(own):
+            where = f"View {number}: " if len(members) > 1 else ""
+            warnings.warn(f"{where}{warning.message}", warning.category, stacklevel=3)
+    return [View(everyone[own], fits.model(own)) for own in members]
 
 
-def _fit(
-    answers: Triplets, workers: np.ndarray, estimator: TripletClusterer
-) -> tuple[View, list[warnings.WarningMessage]]:
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        try:
-            return View(workers, clone(estimator).fit(answers_of(answers, workers))), caught
-        except InputError as error:
-            raise InputError(f"In the view of {counted(len(workers), 'worker')}: {error}") from None
+def _members(judges: Subgroups, everyone: np.ndarray) -> list[np.ndarray]:
+    """Each view as a mask of the workers, the largest first. The default method alone decides them."""
+    answers, generator = judges.answers, _generator(judges.estimator.random_state)
+    with explained(), progress_bar("comparing workers", show=judges.estimator.progress) as bar:
+        found = division.divide(rows_with_people(answers), answers.kind, len(everyone), generator, bar.update)
+    groups = with_dissenters(judges, found.cpu().numpy())
+    first, *others = (groups == group for group in np.argsort(-np.bincount(groups), kind="stable"))
+    # Workers whose answers show no structure have no view to show.
+    others = [own for own in others if own.any() and judges.model(own).structure_ != "none"]
+    return [~np.any([np.zeros_like(first), *others], 0), *others]
 
 
 def workers_to_divide(answers: Triplets) -> np.ndarray:
@@ -104,27 +97,22 @@ def workers_to_divide(answers: Triplets) -> np.ndarray:
     return answers.worker_ids
 
 
-def clearly_divided(answers: Triplets, model: TripletClusterer) -> bool:
-    """A quick test for more than one view. It misses some that ``views`` finds."""
-    if answers.worker_ids is None or rows_of(answers).shared:
+def clearly_divided(answers: Triplets, model: Any) -> bool:
+    """A quick test for several views, after a fit with attention. It misses some that ``views`` finds."""
+    if answers.worker_ids is None or (judged := judged_by(model, answers.worker_ids)) is None:
         return False
-    return division.clearly_divided(
-        _rows(answers), answers.kind, len(answers.worker_ids), _generator(model.random_state)
+    points, doubted = (
+        torch.from_numpy(part).to(answers.device)
+        for part in (np.nan_to_num(model.embedding_), judged[1] > DOUBTED)
     )
-
-
-def answers_of(answers: Triplets, workers: np.ndarray) -> Triplets:
-    """The answers of some workers, given by their ids, as if nobody else had taken part."""
-    assert answers.workers is not None and answers.worker_ids is not None
-    known = ids.positions(answers.worker_ids, np.sort(workers)) >= 0
-    wanted = torch.from_numpy(known).to(answers.device)
-    part = answers[wanted[answers.workers]]
-    part.workers, part.worker_ids = (wanted.cumsum(0) - 1)[part.workers], answers.worker_ids[known]
-    return part
-
-
-def _rows(answers: Triplets) -> Rows:
-    return replace(rows_of(answers), workers=answers.workers, questions=questions_of(answers))
+    return model.structure_ != "none" and glance.clearly_divided(
+        rows_with_people(answers),
+        answers.kind,
+        points.double(),
+        model.model_ == "flat",
+        doubted,
+        _generator(model.random_state),
+    )
 
 
 def _generator(random_state: int | np.random.RandomState | None) -> torch.Generator:

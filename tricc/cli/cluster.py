@@ -195,12 +195,12 @@ def _fit(args: argparse.Namespace, model: Any, answers: "Triplets", n_answers: i
 
 def _views(args: argparse.Namespace, model: Any, answers: "Triplets") -> "list[View] | None":
     """The views, if they were asked for. Otherwise only say so, where the workers clearly divide."""
-    from tricc.worker_views import View, clearly_divided, differing_views, workers_to_divide
+    from tricc.worker_views import clearly_divided, views_by
 
     if not args.views:
         if clearly_divided(answers, model):
             say_divided()
         return None
-    views = differing_views(answers, model) or [View(workers_to_divide(answers), model)]
+    views = views_by(answers, model)
     say_views(views)
     return views

@@ -1,5 +1,6 @@
 """The tables behind the report."""
 
+import copy
 import warnings
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -11,10 +12,12 @@ import torch
 from sklearn.utils.validation import check_is_fitted
 
 from tricc.core.block import PAIRS, Block
+from tricc.core.views.division import SMALL
 from tricc.errors import InputError, TriccWarning, check_whole
 from tricc.methods.auto import AutoClustering
 from tricc.methods.base import TripletClusterer
 from tricc.methods.confidence import item_confidence
+from tricc.methods.subgroups import answers_of
 from tricc.report.agreement import Tally, answer_model, judge, ratio, runners_up
 from tricc.report.text import printable
 from tricc.report.tree import Layout, lay_out
@@ -22,7 +25,7 @@ from tricc.report.worker_table import worker_table
 from tricc.support import ids
 from tricc.support.names import MOST_CENTRAL
 from tricc.triplets import Triplets, as_triplets, over, rows_of
-from tricc.worker_views import View, answers_of, clearly_divided, differing_views, workers_to_divide
+from tricc.worker_views import View, clearly_divided, views_by, workers_to_divide
 
 #: Columns of equal length by name, as ``pandas.DataFrame`` takes them.
 Table = dict[str, np.ndarray]
@@ -208,24 +211,37 @@ class Diagnostics:
     @cached_property
     def views(self) -> "list[Diagnostics]":
         """The same tables for each view, over its workers' answers alone; empty unless the workers divide."""
-        found, seed = self._views, self.model.random_state if isinstance(self.model.random_state, int) else 0
+        found = self._views
         if found is None and self._may_divide():
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", TriccWarning)  # nobody asked for these fits
-                found = differing_views(self.answers, AutoClustering(device="cpu", random_state=seed))
+                found = views_by(self.answers, self._default_method())
         if found is None or len(found) < 2:
             return []
         names = dict(zip(self.model.items_.tolist(), self.names, strict=True))
+        everyone = workers_to_divide(self.answers)
+        parts = (answers_of(self.answers, np.isin(everyone, view.workers)) for view in found)
         return [
-            Diagnostics(answers_of(self.answers, view.workers), view.model, names=names, views=[view])
-            for view in found
+            Diagnostics(part, view.model, names=names, views=[view])
+            for part, view in zip(parts, found, strict=True)
         ]
 
+    def _default_method(self) -> AutoClustering:
+        """The model itself if it is a plain fit of the default method, which then need not be repeated."""
+        model = self.model
+        seed = model.random_state if isinstance(model.random_state, int) else 0
+        plain = isinstance(model, AutoClustering) and model.attention_ and not model.n_clusters
+        default = copy.copy(model) if plain else AutoClustering(progress=model.progress)
+        return default.set_params(device="cpu", random_state=seed)
+
     def _may_divide(self) -> bool:
-        """The search is worth its time if the quick test says so, or before anyone is called careless."""
+        """The search is worth its time before anyone is called careless, or if the quick test says so."""
         if self.answers.workers is None:
             return False
-        return bool(self._pooled_workers["careless"].any()) or clearly_divided(self.answers, self.model)
+        if self._pooled_workers["careless"].any():
+            return True
+        default = self._default_method()
+        return clearly_divided(self.answers, default) if default.attention_ else len(self.answers) <= SMALL
 
     @cached_property
     def _pooled_workers(self) -> Table:

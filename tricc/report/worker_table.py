@@ -12,6 +12,7 @@ from tricc.core.fit import MARGIN
 from tricc.core.prior import log_prior
 from tricc.core.rows import Chunk
 from tricc.methods.base import TripletClusterer
+from tricc.methods.subgroups import judged_by, rows_with_people
 from tricc.report.agreement import Tally, judge
 from tricc.triplets import Triplets, rows_of
 
@@ -29,7 +30,7 @@ def worker_table(
     present = tally.answers > 0
     estimates = np.full((2, len(present)), np.nan)
     if _has_structure(model, labels, block):
-        fitted = _from_fit(model, answers.worker_ids[present])
+        fitted = judged_by(model, answers.worker_ids[present])
         estimates[:, present] = _from_lifts(answers, labels, block)[:, present] if fitted is None else fitted
     if present.sum() == 1:  # careless means less careful than the others
         estimates[1] = np.nan
@@ -52,26 +53,14 @@ def _has_structure(model: TripletClusterer, labels: Tensor, block: Block) -> boo
     return block.log_likelihood - block.complexity + log_prior(sizes[sizes > 0]) > MARGIN
 
 
-def _from_fit(model: TripletClusterer, workers: np.ndarray) -> np.ndarray | None:
-    """Attention and the chance of carelessness, if the fit estimated them for these workers. -> (2, w)"""
-    known = getattr(model, "attention_", None) or {}
-    if not known.keys() >= set(workers.tolist()):
-        return None
-    places = {worker: place for place, worker in enumerate(known)}
-    return np.stack([list(known.values()), vars(model)["_careless"]])[
-        :, [places[w] for w in workers.tolist()]
-    ]
-
-
 def _from_lifts(answers: Triplets, labels: Tensor, block: Block) -> np.ndarray:
-    """The same from the clusters' answer model. -> (2, w)"""
+    """Attention and the chance of carelessness, for a fit that has none. -> (2, w)"""
     assert answers.worker_ids is not None
     attentive = replace(block, lapse=0.0)
 
     def lifts(chunk: Chunk) -> Tensor:
         return attentive.probabilities(torch.stack(chunk.look_up(labels)))[0] * len(PAIRS[answers.kind])
 
-    rows = replace(rows_of(answers), workers=answers.workers)
-    table = attention.histograms(rows, len(answers.worker_ids), lifts)
+    table = attention.histograms(rows_with_people(answers), len(answers.worker_ids), lifts)
     judged = attention.judge(table, attention.pooled(table))
     return torch.stack([judged.mean, judged.careless]).numpy()

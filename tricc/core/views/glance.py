@@ -1,0 +1,70 @@
+"""A quick test for several views, which builds on the fit to all workers.
+
+That fit either blends the views, and its map then holds them all; or it follows one, and doubts the workers
+of the others. So the map and the spectrum of the doubted sort the items into a few cells, and a small sample
+of answers about cells can be searched, whatever the size of the study.
+"""
+
+from dataclasses import replace
+
+import torch
+from torch import Tensor
+
+from tricc.core import spectral
+from tricc.core.rows import Chunk, Rows
+from tricc.core.starts import k_means
+from tricc.core.views.division import SIGNIFICANT, SPARE_GROUPS, SPARSEST, Effort, Search
+from tricc.core.views.sample import sample_of, units_of
+
+CLEAR = 3.09  # standard errors: 0.1%, one-sided
+ANSWERS = 20_000
+CELLS = 64
+PER_ITEM = 100  # answers for the spectrum of the doubted
+EFFORT = Effort(folds=4, starts=1, rounds=8, widest=12)
+
+
+def clearly_divided(
+    rows: Rows, kind: str, points: Tensor, flat: bool, doubted: Tensor, generator: torch.Generator
+) -> bool:
+    """``points`` (n, d) is the fit's map, and ``doubted`` (w,) bool its careless workers.
+
+    A ``flat`` fit is no blend.
+    """
+    coarse = len(rows) > ANSWERS and rows.n_items > 2 * CELLS
+    # Those who shape the cells must not be tested on them.
+    scouts = doubted & (doubted.cumsum(0) % 2 == 0) if coarse else doubted
+    theirs = _directions(rows, kind, scouts, generator) if flat or coarse else None
+    if flat and theirs is None:
+        return False
+    sample, workers = sample_of(rows, ~(scouts & coarse), ANSWERS, generator)
+    if coarse:
+        parts = [part / part.norm() for part in (points - points.mean(0), theirs) if part is not None]
+        sample = _about_cells(sample, kind, k_means(torch.cat(parts, 1), CELLS, generator))
+    for crowd, compared in Search(sample, kind, len(workers), EFFORT, generator):
+        if len(compared.poles(CLEAR)) > 1:
+            return True
+        if len(crowd.weights) > SPARE_GROUPS or compared.z[0, 1] < SIGNIFICANT:
+            break
+    return False
+
+
+def _directions(rows: Rows, kind: str, workers: Tensor, generator: torch.Generator) -> Tensor | None:
+    """What stands out from noise in these workers' votes, if anything. (w,) bool -> (n, d)"""
+    if not workers.any():
+        return None
+    sample = sample_of(rows, workers, max(PER_ITEM * rows.n_items, ANSWERS), generator)[0]
+    if len(sample) < SPARSEST * rows.n_items:
+        return None
+    points, rank = spectral.coordinates(sample, kind, sample.degrees(), generator)
+    return points[:, :rank] if rank else None
+
+
+def _about_cells(rows: Rows, kind: str, cells: Tensor) -> Rows:
+    """The rows whose items lie in three different cells, with the cells for items."""
+
+    def apart(chunk: Chunk) -> Tensor:
+        a, b, c = chunk.look_up(cells)
+        return (a != b) & (a != c) & (b != c)
+
+    kept = replace(rows, questions=units_of(rows, kind)).where(apart)
+    return replace(kept, columns=cells[kept.columns.long()], n_items=int(cells.max()) + 1)
