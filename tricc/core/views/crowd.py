@@ -4,6 +4,7 @@ With scores scaled to unit variance, a worker's total a and its variance b have 
 g a − g² b / 2 over random clicks. A clicker has g = 0 in every group, and so pulls at none.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import torch
@@ -12,7 +13,6 @@ from torch import Tensor
 from tricc.core.views.panel import Panel, Scores, score
 
 GAINS = 21  # values of g, from 0 to 1
-SEEDS = (0.5, 0.2)  # a new group starts from this share of the workers: those who are explained worst
 SETTLED = 0.3  # nats gained in a round
 IDLE = 0.25  # of a group's mean gain. Below it, a worker says too little to belong.
 
@@ -50,11 +50,14 @@ def settle(panel: Panel, weights: Tensor, basis: Tensor, rounds: int, *, fixed: 
     return Crowd(weights[best], points.view(shape)[best], basis.view(shape)[best])
 
 
-def grown(panel: Panel, crowd: Crowd, fresh: Tensor, rounds: int, starts: int) -> Crowd:
-    """The same with one more group, whose basis starts from ``fresh`` (1, folds, n, d)."""
+def grown(panel: Panel, crowd: Crowd, fresh: Tensor, rounds: int, shares: Sequence[float]) -> Crowd:
+    """The same with one more group, whose basis starts from ``fresh`` (1, folds, n, d).
+
+    It is tried from each of these ``shares`` of the workers: those who are explained worst.
+    """
     ranks = crowd.weights.sum(0).argsort(stable=True).argsort()
-    seeds = torch.stack([ranks < share * len(ranks) for share in SEEDS[:starts]]).double()[:, None]
-    basis = torch.cat([crowd.basis, fresh]).repeat(starts, 1, 1, 1, 1)
+    seeds = torch.stack([ranks < share * len(ranks) for share in shares]).double()[:, None]
+    basis = torch.cat([crowd.basis, fresh]).repeat(len(shares), 1, 1, 1, 1)
     return settle(panel, torch.cat([crowd.weights * (1 - seeds), seeds], 1), basis, rounds)
 
 

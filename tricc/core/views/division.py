@@ -28,7 +28,7 @@ class Effort:
     """How hard to search."""
 
     folds: int
-    starts: int
+    seeds: tuple[float, ...]  # the shares of the workers from which a new group starts
     rounds: int
     widest: int  # dimensions of a similarity
 
@@ -39,8 +39,8 @@ def divide(
     """Each worker's view, from 0. -> (n_workers,)"""
     n = rows.n_items
     size = min(len(rows), max(SMALL, min(200 * n, 5 * SMALL), 40 * n))
-    folds, starts = (8, 2) if size <= SMALL else (4, 1)
-    effort = Effort(folds, starts, rounds=min(max(WORK // size, 10), 30), widest=48)
+    folds, seeds = (8, (0.5, 0.2)) if size <= SMALL else (4, (0.5,))
+    effort = Effort(folds, seeds, rounds=min(max(WORK // size, 10), 30), widest=48)
     sample, workers = sample_of(rows, ~rows.zeros(n_workers, dtype=torch.bool), size, generator)
     search, poles, best = Search(sample, kind, len(workers), effort, generator), [0], None
     for crowd, compared in search:
@@ -88,7 +88,7 @@ class Search:
         )
         crowd = settle(panel, torch.ones_like(self.folds).double()[None, None], fresh[None], 4)
         for _ in range(min(len(self.folds) // 2, MOST_GROUPS) - 1):
-            crowd = grown(panel, crowd, fresh, effort.rounds, effort.starts)
+            crowd = grown(panel, crowd, fresh, effort.rounds, effort.seeds)
             yield crowd, contrast(panel, crowd, held)
 
     def _shuffled(self, size: int) -> Tensor:

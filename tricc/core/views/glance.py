@@ -11,7 +11,7 @@ import torch
 from torch import Tensor
 
 from tricc.core import spectral
-from tricc.core.rows import Chunk, Rows
+from tricc.core.rows import Rows
 from tricc.core.starts import k_means
 from tricc.core.views.division import SIGNIFICANT, SPARE_GROUPS, SPARSEST, Effort, Search
 from tricc.core.views.sample import sample_of, units_of
@@ -19,8 +19,7 @@ from tricc.core.views.sample import sample_of, units_of
 CLEAR = 3.09  # standard errors: 0.1%, one-sided
 ANSWERS = 20_000
 CELLS = 64
-PER_ITEM = 100  # answers for the spectrum of the doubted
-EFFORT = Effort(folds=4, starts=1, rounds=8, widest=12)
+PER_ITEM = 200  # answers for the spectrum of the doubted
 
 
 def clearly_divided(
@@ -39,8 +38,12 @@ def clearly_divided(
     sample, workers = sample_of(rows, ~(scouts & coarse), ANSWERS, generator)
     if coarse:
         parts = [part / part.norm() for part in (points - points.mean(0), theirs) if part is not None]
-        sample = _about_cells(sample, kind, k_means(torch.cat(parts, 1), CELLS, generator))
-    for crowd, compared in Search(sample, kind, len(workers), EFFORT, generator):
+        cells = k_means(torch.cat(parts, 1), CELLS, generator)[sample.columns.long()]
+        sample = replace(sample, columns=cells, n_items=CELLS, questions=units_of(sample, kind))
+    # After a flat fit, the second group can only be the doubted.
+    share = float(doubted[workers].double().mean()) if flat else 0.5
+    effort = Effort(folds=4, seeds=(share,), rounds=8, widest=12)
+    for crowd, compared in Search(sample, kind, len(workers), effort, generator):
         if len(compared.poles(CLEAR)) > 1:
             return True
         if len(crowd.weights) > SPARE_GROUPS or compared.z[0, 1] < SIGNIFICANT:
@@ -57,14 +60,3 @@ def _directions(rows: Rows, kind: str, workers: Tensor, generator: torch.Generat
         return None
     points, rank = spectral.coordinates(sample, kind, sample.degrees(), generator)
     return points[:, :rank] if rank else None
-
-
-def _about_cells(rows: Rows, kind: str, cells: Tensor) -> Rows:
-    """The rows whose items lie in three different cells, with the cells for items."""
-
-    def apart(chunk: Chunk) -> Tensor:
-        a, b, c = chunk.look_up(cells)
-        return (a != b) & (a != c) & (b != c)
-
-    kept = replace(rows, questions=units_of(rows, kind)).where(apart)
-    return replace(kept, columns=cells[kept.columns.long()], n_items=int(cells.max()) + 1)
