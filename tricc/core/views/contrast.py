@@ -31,7 +31,7 @@ class Contrast:
         """The most groups that are views, with z above ``level``; of several such sets, the most unlike."""
         for size in range(len(self.z), 1, -1):
             sets = [
-                (self._own_share(list(some)), list(some))
+                (self.own_share(list(some)), list(some))
                 for some in combinations(range(len(self.z)), size)
                 if all(self.z[pair] > level for pair in combinations(some, 2))
             ]
@@ -39,7 +39,7 @@ class Contrast:
                 return max(sets)[1]
         return [0]
 
-    def _own_share(self, groups: list[int]) -> float:
+    def own_share(self, groups: list[int]) -> float:
         """The least share of a group's similarity that no blend of the others explains: 1 − R²."""
         gains = self.gains[np.ix_(groups, groups)]
         return float(1 / np.abs(gains.diagonal() * np.linalg.pinv(gains).diagonal()).max())

@@ -16,6 +16,7 @@ from tricc.core.views.sample import sample_of, units_of
 
 HELD_OUT = 4  # one answer in this many
 SIGNIFICANT = 2.58  # standard errors: 0.5%, one-sided
+PURER = 0.1  # the gain in their own share for which poles replace as many others
 SPARE_GROUPS = 2  # tried beyond the views found, for clickers and for workers who blend two views
 MOST_GROUPS = 10
 SMALL = 100_000  # answers, up to which a study is searched whole, and hardest
@@ -42,11 +43,14 @@ def divide(
     folds, seeds = (8, (0.5, 0.2)) if size <= SMALL else (4, (0.5,))
     effort = Effort(folds, seeds, rounds=min(max(WORK // size, 10), 30), widest=48)
     sample, workers = sample_of(rows, ~rows.zeros(n_workers, dtype=torch.bool), size, generator)
-    search, poles, best = Search(sample, kind, len(workers), effort, generator), [0], None
+    search = Search(sample, kind, len(workers), effort, generator)
+    poles, purity, best = [0], 1.0, None
     for crowd, compared in search:
         tick()
-        if len(found := compared.poles(SIGNIFICANT)) > len(poles):
-            poles, best = found, crowd
+        found = compared.poles(SIGNIFICANT)
+        # Where workers blend two views, more groups set the blends apart and leave purer poles.
+        if (len(found), compared.own_share(found) - PURER) > (len(poles), purity):
+            poles, purity, best = found, compared.own_share(found), crowd
         if len(crowd.weights) >= len(poles) + SPARE_GROUPS:
             break
     if best is None:
