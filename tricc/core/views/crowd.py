@@ -26,17 +26,17 @@ class Crowd:
     basis: Tensor  # likewise; the state of the subspace iteration
 
 
-def settle(panel: Panel, weights: Tensor, basis: Tensor, rounds: int, *, fixed: int = 1) -> Crowd:
+def settle(panel: Panel, weights: Tensor, basis: Tensor, rounds: int) -> Crowd:
     """Alternate between the similarities and the workers, from several starts at once, and keep the best.
 
-    (starts, groups, w), (starts, groups, folds, n, d). In the first ``fixed`` rounds the weights stay.
+    (starts, groups, w), (starts, groups, folds, n, d). In the first round the weights stay.
     """
     shape, merit = basis.shape, weights.new_zeros(len(weights))
     basis, gains = basis.flatten(0, 1), _gains(weights)
     prior = torch.ones_like(gains) / GAINS
     for step in range(rounds):
         points, basis = panel.similarities(weights.flatten(0, 1), basis)
-        if step >= fixed:
+        if step:
             scores = score(points, panel.rows, panel.kind, panel.folds)
             joint = _log_likelihoods(scores, panel.counts).unflatten(0, shape[:2])
             joint += prior.log()

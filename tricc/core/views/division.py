@@ -55,13 +55,12 @@ def divide(
             break
     if best is None:
         return rows.zeros(n_workers)
-    # With all of the sample. Workers between two poles must not draw them together.
+    # The poles alone, with all of the sample.
     panel = Panel(sample, kind, search.folds, effort.folds)
-    fixed = 1 if len(poles) == len(best.weights) else effort.rounds
     weights, basis = (
         torch.stack([part[pole] for pole in poles])[None] for part in (best.weights, best.basis)
     )
-    final = settle(panel, weights, basis, effort.rounds // 2, fixed=fixed)
+    final = settle(panel, weights, basis, effort.rounds // 2)
     dealt = rows.zeros(n_workers).index_copy_(0, workers, search.folds)
     return assign(score(final.points, rows, kind, dealt), answers_by_worker(rows, n_workers))
 
