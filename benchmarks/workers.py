@@ -2,13 +2,12 @@
 
     python benchmarks/workers.py [--data DIR] [--seeds 1000 1001] [--parts clickers careful ...]
 
-DIR holds the public sets (faces, sizes, shapes, tools, animals); all other answers are simulated, with 10% of
-a careful worker's answers wrong. Graded answers come from overlapping blobs in 5 dimensions.
+DIR holds the public sets (faces, sizes, shapes, tools, animals, eggs, food); all other answers are simulated,
+with 10% of a careful worker's answers wrong. Graded answers come from overlapping blobs in 5 dimensions.
 """
 
 import argparse
 import multiprocessing
-import resource
 import sys
 import time
 import warnings
@@ -25,11 +24,16 @@ from sklearn.metrics import adjusted_rand_score as ari
 import tricc
 from tricc.simulate import geometric, planted
 from tricc.support.names import ANCHOR, KINDS, ODD_ONE_OUT
+from tricc.worker_views import clearly_divided
 
 WORKERS = 30
 ANSWERS = dict.fromkeys(KINDS, 9000) | {ODD_ONE_OUT: 3000}  # an answer of the other kinds says less
 STRUCTURES = ("planted", "graded")
 HUMAN = {"faces": ANCHOR, "sizes": ODD_ONE_OUT, "shapes": ANCHOR, "tools": ANCHOR, "animals": ANCHOR}
+FACTORS = {  # with the file and the column that hold each
+    "faces": [("expression", "factors.csv", "expression"), ("race", "factors.csv", "race")],
+    "sizes": [("size", "labels.csv", "label"), ("colour", "labels.csv", "colour")],
+}
 
 
 def study(
@@ -118,6 +122,8 @@ def random_answers(args: argparse.Namespace) -> Table:
 
 def timed_fit(structure: str, seed: int, n: int, m: int, w: int, equal: bool) -> tuple[float, float]:
     """Seconds of CPU for a fit with 30% clickers, and the peak memory of its process in MB."""
+    import resource  # Windows lacks it
+
     warnings.simplefilter("ignore", tricc.TriccWarning)
     score(*study(structure, seed, 30, 3))  # the first fit of a process is slower
     answers, truth = study(structure, seed, n, n_answers=m, n_workers=w, n_clickers=3 * w // 10)
@@ -162,6 +168,107 @@ def marks(args: argparse.Namespace) -> Table:
         yield each, len(found), exact, *counts
 
 
+def crowd(
+    structure: str, seed: int, n: int, k: int, sizes: tuple[int, ...], each: int, **options: Any
+) -> Any:
+    """A study in which runs of workers of these sizes have a view each."""
+    total = sum(sizes)
+    return study(structure, seed, n, k, n_answers=each * total, n_workers=total, views=sizes, **options)
+
+
+def views(args: argparse.Namespace) -> Table:
+    """The ARI is that of a study's worst view; "told" fits each true group of workers on its own."""
+    yield (
+        "views",
+        "question",
+        "items, k",
+        "workers",
+        "each",
+        "right number",
+        "ARI",
+        "told",
+        "noticed",
+        "marked",
+    )
+    cases = (
+        (60, 4, (20, 10), 200),
+        (120, 8, (20, 10), 200),
+        (60, 4, (27, 3), 200),
+        (60, 4, (40, 30, 20), 50),
+        (60, 4, (20, 20, 20), 50),
+    )
+    for structure, kind, (n, k, sizes, each) in product(STRUCTURES, KINDS, cases):
+        figures, own = [], np.repeat(np.arange(len(sizes)), sizes)
+        for seed in args.seeds:
+            answers, truth = crowd(structure, seed, n, k, sizes, each, kind=kind)
+            found, pooled = tricc.views(answers, progress=False), tricc.cluster(answers, progress=False)
+            ours = min(max(ari(labels, view.model.labels_) for view in found) for labels in truth)
+            told = min(score(answers[own[answers.workers] == v], labels) for v, labels in enumerate(truth))
+            marked = tricc.report.Diagnostics(answers, pooled, views=found).workers["careless"].sum()
+            figures.append((len(found) == len(sizes), ours, told, clearly_divided(answers, pooled), marked))
+        right, ours, told, noticed, marked = np.sum(figures, 0)
+        runs, case = len(figures), (structure, kind, f"{n}, {k}", " + ".join(map(str, sizes)), each)
+        means = (f"{total / runs:.2f}" for total in (ours, told))
+        yield *case, f"{right:.0f} of {runs}", *means, f"{noticed:.0f}", f"{marked:.0f} of {runs * len(own)}"
+
+
+def with_lapses(answers: tricc.Triplets, seed: int) -> tricc.Triplets:
+    """Each worker clicks at random on a share of their questions, drawn evenly from 0 to 80%."""
+    rng, rows, who = np.random.default_rng(seed), answers.rows.numpy(), answers.workers.numpy()
+    lapsed, first = (
+        rng.random(len(rows)) < rng.uniform(0, 0.8, who.max() + 1)[who],
+        int(answers.kind == ANCHOR),
+    )
+    rows[lapsed, first:] = rng.permuted(rows[lapsed, first:], axis=1)
+    return tricc.Triplets(rows, kind=answers.kind, workers=who)
+
+
+def one_view(args: argparse.Namespace) -> Table:
+    """Workers share one similarity and differ in care; a quarter of them click at random, or none does."""
+    yield "one similarity", "question", "studies", "one view", "silent summary"
+    sizes = (60, 4, 30, 200), (120, 8, 40, 300), (30, 3, 60, 50), (20, 4, 20, 1000), (60, 4, 1000, 10)
+    for structure, kind in product(STRUCTURES, KINDS):
+        verdicts = []
+        for seed, (n, k, w, each), share in product(args.seeds, sizes, (0, 0.25)):
+            options = {"kind": kind, "n_answers": w * each, "n_workers": w, "n_clickers": int(share * w)}
+            answers = with_lapses(study(structure, seed, n, k, **options)[0], seed)
+            found = tricc.views(answers, progress=False)
+            pooled = found[0].model if len(found) == 1 else tricc.cluster(answers, progress=False)
+            verdicts.append((len(found) == 1, not clearly_divided(answers, pooled)))
+        yield structure, kind, len(verdicts), *np.sum(verdicts, 0)
+
+
+def human_views(args: argparse.Namespace) -> Table:
+    yield "human answers", "seed", "noticed", "workers", "clusters", "ARI"
+    for name, seed in product(("faces", "sizes", "shapes", "tools", "eggs", "food"), args.seeds):
+        answers = tricc.read_triplets(args.data / name / "answers.csv")
+        noticed = clearly_divided(answers, tricc.cluster(answers, random_state=seed, progress=False))
+        for view in tricc.views(answers, random_state=seed, progress=False):
+            scores = (
+                f"{factor} {ari(column(args.data / name / file, heading), view.model.labels_):.2f}"
+                for factor, file, heading in FACTORS.get(name, ())
+            )
+            yield name, seed, noticed, len(view.workers), view.model.n_clusters_, ", ".join(scores)
+
+
+def view_cost(args: argparse.Namespace) -> Table:
+    """Seconds of CPU for the fit, and as multiples of that, the summary's test and ``tricc.views``."""
+
+    def seconds(function: Any, *arguments: Any, **options: Any) -> tuple[float, Any]:
+        start = time.process_time()
+        result = function(*arguments, **options)
+        return time.process_time() - start, result
+
+    yield "30% clickers", "items", "answers", "workers", "fit, s", "summary's test", "views"
+    tricc.views(study("graded", 0, 30, 3)[0], progress=False)  # the first fit of a process is slower
+    sizes = (120, 3000, 30), (1000, 600_000, 12_000), (2000, 5_000_000, 12_000)
+    for structure, (n, m, w) in product(STRUCTURES, sizes):
+        answers, _ = study(structure, args.seeds[0], n, n_answers=m, n_workers=w, n_clickers=3 * w // 10)
+        fit, model = seconds(tricc.cluster, answers, progress=False)
+        others = seconds(clearly_divided, answers, model), seconds(tricc.views, answers, progress=False)
+        yield structure, f"{n:,}", f"{m:,}", f"{w:,}", f"{fit:.2f}", *(f"{t / fit:.2f}" for t, _ in others)
+
+
 PARTS = {
     "clickers": clickers,
     "careful": careful,
@@ -169,8 +276,12 @@ PARTS = {
     "random": random_answers,
     "cost": cost,
     "marks": marks,
+    "views": views,
+    "one-view": one_view,
+    "human-views": human_views,
+    "view-cost": view_cost,
 }
-NEED_DATA = {"human"}
+NEED_DATA = {"human", "human-views"}
 
 
 def main() -> None:
