@@ -8,6 +8,7 @@ import pytest
 from sklearn.metrics import adjusted_rand_score as ari
 
 import tricc
+from tricc.core.views import glance
 from tricc.simulate import geometric, planted
 from tricc.support.names import KINDS
 from tricc.worker_views import clearly_divided
@@ -47,6 +48,35 @@ def test_three_views_at_fifty_answers_a_worker():
     views = tricc.views(answers)
     assert members(views) == [[*range(24)], [*range(24, 44)], [*range(44, 60)]]
     assert [ari(labels, view.model.labels_) for labels, view in zip(truth, views, strict=True)] == [1, 1, 1]
+
+
+def test_a_view_too_faint_for_the_search_is_found_among_the_careless():
+    answers, truth = study(n=90, k=5, kind="anchor")
+    views = tricc.views(answers)
+    assert members(views) == [[*range(20)], [*range(20, 30)]]
+    assert ari(truth[1], views[1].model.labels_) > 0.9
+
+
+def test_one_careful_worker_can_hold_a_view():
+    assert members(tricc.views(study((9, 1), 400, clickers=1)[0])) == [[*range(10)], [10]]
+
+
+def test_random_clicks_in_grids_make_no_view():
+    """The rows do not say that each 16 of them come from one choice of 4 among 8."""
+    rng, rows = np.random.default_rng(0), []
+    for question in range(600):
+        anchor, *options = rng.permutation(60)[:9]
+        if question >= 120:
+            options.sort(key=lambda option: option % 3 != anchor % 3)
+        rows += [(anchor, near, far) for near in options[:4] for far in options[4:]]
+    assert len(tricc.views(rows, kind="anchor", workers=np.arange(9600) // 640)) == 1
+
+
+def test_the_quick_test_looks_at_cells_in_a_large_study(monkeypatch):
+    monkeypatch.setattr(glance, "CELLS", 24)
+    monkeypatch.setattr(glance, "ANSWERS", 5000)
+    assert noticed(study((40, 10), 200, 60)[0])
+    assert not noticed(study((40,), 200, 60, clickers=10)[0])
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -114,7 +144,7 @@ def test_faces_are_sorted_by_expression_and_by_race(shared):
     folder = shared / "data" / "faces"
     factors = np.genfromtxt(folder / "factors.csv", delimiter=",", names=True, dtype=None, encoding="utf-8")
     answers = tricc.read_triplets(folder / "answers.csv")
-    expression, race = tricc.views(answers)
+    expression, race = tricc.views(answers, random_state=2)
     assert ari(factors["expression"], expression.model.labels_) >= 0.8
     assert ari(factors["race"], race.model.labels_) >= 0.8
     assert noticed(answers)

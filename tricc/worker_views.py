@@ -56,14 +56,18 @@ def views(
     return views_by(answers, estimator)
 
 
-def views_by(answers: Triplets, estimator: TripletClusterer) -> list[View]:
-    """The views, each fitted by a copy of the estimator. A fitted one stands for all workers together."""
+def views_by(answers: Triplets, estimator: TripletClusterer, *, thorough: bool = True) -> list[View]:
+    """The views, each fitted by a copy of the estimator. A fitted one stands for all workers together.
+
+    Unless ``thorough``, views are sought only among those whom that fit takes for careless.
+    """
     everyone, answers = workers_to_divide(answers), answers.to(estimator.device)
     fits = judges = Subgroups(answers, estimator)
     if not isinstance(estimator, AutoClustering) or estimator.n_clusters or estimator.equal_workers:
         shared = {name: getattr(estimator, name) for name in ("device", "random_state", "progress")}
         judges = Subgroups(answers, AutoClustering(**shared))
-    members = _members(judges, everyone)
+    groups = _searched(judges, len(everyone)) if thorough else np.zeros(len(everyone), dtype=int)
+    members = _members(judges, groups)
     for number, own in enumerate(members):
         for warning in fits.held_back(own):
             where = f"View {number}: " if len(members) > 1 else ""
@@ -71,12 +75,17 @@ def views_by(answers: Triplets, estimator: TripletClusterer) -> list[View]:
     return [View(everyone[own], fits.model(own)) for own in members]
 
 
-def _members(judges: Subgroups, everyone: np.ndarray) -> list[np.ndarray]:
-    """Each view as a mask of the workers, the largest first. The default method alone decides them."""
+def _searched(judges: Subgroups, n_workers: int) -> np.ndarray:
+    """Each worker's group, by the search of ``core.views``. -> (w,)"""
     answers, generator = judges.answers, _generator(judges.estimator.random_state)
     with explained(), progress_bar("comparing workers", show=judges.estimator.progress) as bar:
-        found = division.divide(rows_with_people(answers), answers.kind, len(everyone), generator, bar.update)
-    groups = with_dissenters(judges, found.cpu().numpy())
+        found = division.divide(rows_with_people(answers), answers.kind, n_workers, generator, bar.update)
+    return found.cpu().numpy()
+
+
+def _members(judges: Subgroups, groups: np.ndarray) -> list[np.ndarray]:
+    """Each view as a mask of the workers, the largest first. The default method alone decides them."""
+    groups = with_dissenters(judges, groups)
     first, *others = (groups == group for group in np.argsort(-np.bincount(groups), kind="stable"))
     # Workers whose answers show no structure have no view to show.
     others = [own for own in others if own.any() and judges.model(own).structure_ != "none"]

@@ -8,6 +8,7 @@ import torch
 
 import tricc
 from tricc.core.block import PAIRS
+from tricc.core.views import sample
 from tricc.core.views.contrast import Contrast
 from tricc.core.views.panel import Panel, score
 from tricc.support.names import KINDS, MOST_CENTRAL
@@ -49,6 +50,17 @@ def test_a_workers_answers_do_not_shape_the_similarity_that_scores_them(kind):
     )
     same = [torch.allclose(x @ x.T, y @ y.T, atol=1e-4) for x, y in zip(before, after, strict=True)]
     assert same == [True, False, False]
+
+
+def test_a_sample_has_whole_rows_of_the_busiest_workers_asked_for(monkeypatch):
+    monkeypatch.setattr(sample, "PER_WORKER", 40)
+    who = torch.arange(5).repeat_interleave(torch.tensor([100, 10, 100, 40, 50]))
+    rows = replace(six_workers("anchor"), workers=who, questions=torch.arange(300))
+    found, workers = sample.sample_of(rows, torch.arange(5) > 0, 125, torch.Generator())
+    assert workers.tolist() == [2, 3, 4]
+    assert found.workers.bincount().tolist() == pytest.approx([40, 40, 40], abs=2)
+    assert torch.equal(found.columns, rows.columns[:, found.questions])
+    assert torch.equal(workers[found.workers], who[found.questions])
 
 
 def test_a_blend_of_two_views_is_no_third_and_a_doubtful_difference_no_second():

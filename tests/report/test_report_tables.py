@@ -222,8 +222,9 @@ def test_a_few_wrong_answers_mark_nobody():
     assert not table["careless"].any()
 
 
-@pytest.mark.parametrize("method", ["auto", "ls-ad"])
-def test_a_careful_minority_is_judged_by_its_own_view(method):
+@pytest.mark.parametrize(("method", "small"), [("auto", 10_000), ("ls-ad", 0)])
+def test_a_careful_minority_is_judged_by_its_own_view(method, small, monkeypatch):
+    monkeypatch.setattr(diagnostics, "SMALL", small)  # a larger study gets no full search unasked
     answers, _ = divided()
     found = Diagnostics(answers, tricc.cluster(answers, method=method))
     assert found.workers["view"].tolist() == [0] * 11 + [1] * 3

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import torch
+from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
 from tricc.core.block import PAIRS, Block
@@ -47,7 +48,7 @@ class Diagnostics:
     model : the fitted estimator of any method
     names : mapping from an item, or its text, to the name to show, optional
     views : the result of ``tricc.views`` on these answers, optional
-        By default they are found on first use, with the default method.
+        By default they are sought on first use, with the default method.
 
     Attributes
     ----------
@@ -211,12 +212,8 @@ class Diagnostics:
     @cached_property
     def views(self) -> "list[Diagnostics]":
         """The same tables for each view, over its workers' answers alone; empty unless the workers divide."""
-        found = self._views
-        if found is None and self._may_divide():
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", TriccWarning)  # nobody asked for these fits
-                found = views_by(self.answers, self._default_method())
-        if found is None or len(found) < 2:
+        found = self._views or self._find_views()
+        if len(found) < 2:
             return []
         names = dict(zip(self.model.items_.tolist(), self.names, strict=True))
         everyone = workers_to_divide(self.answers)
@@ -226,22 +223,24 @@ class Diagnostics:
             for part, view in zip(parts, found, strict=True)
         ]
 
-    def _default_method(self) -> AutoClustering:
-        """The model itself if it is a plain fit of the default method, which then need not be repeated."""
-        model = self.model
-        seed = model.random_state if isinstance(model.random_state, int) else 0
-        plain = isinstance(model, AutoClustering) and model.attention_ and not model.n_clusters
-        default = copy.copy(model) if plain else AutoClustering(progress=model.progress)
-        return default.set_params(device="cpu", random_state=seed)
-
-    def _may_divide(self) -> bool:
-        """The search is worth its time before anyone is called careless, or if the quick test says so."""
+    def _find_views(self) -> list[View]:
+        """Nobody is called careless before a look for their view. A full search needs a reason."""
         if self.answers.workers is None:
-            return False
-        if self._pooled_workers["careless"].any():
-            return True
-        default = self._default_method()
-        return clearly_divided(self.answers, default) if default.attention_ else len(self.answers) <= SMALL
+            return []
+        model, marked = self.model, bool(self._pooled_workers["careless"].any())
+        fitted = isinstance(model, AutoClustering) and bool(model.attention_)
+        default = copy.copy(model) if fitted else AutoClustering(progress=model.progress)
+        seed = model.random_state if isinstance(model.random_state, int) else 0
+        default.set_params(device="cpu", random_state=seed)
+        small = len(self.answers) <= SMALL
+        thorough = (small and (marked or not fitted)) or clearly_divided(self.answers, default)
+        if not (thorough or marked):
+            return []
+        if fitted and default.get_params()["n_clusters"]:  # that was asked of all workers, not of each view
+            default = clone(default).set_params(n_clusters=None)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", TriccWarning)  # nobody asked for these fits
+            return views_by(self.answers, default, thorough=thorough)
 
     @cached_property
     def _pooled_workers(self) -> Table:

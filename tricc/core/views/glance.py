@@ -19,6 +19,7 @@ from tricc.core.views.sample import sample_of, units_of
 CLEAR = 3.09  # standard errors: 0.1%, one-sided
 ANSWERS = 20_000
 CELLS = 64
+FEW = 0.25  # of the workers. A smaller minority is drowned in a start from half of them.
 PER_ITEM = 200  # answers for the spectrum of the doubted
 
 
@@ -35,14 +36,15 @@ def clearly_divided(
     theirs = _directions(rows, kind, scouts, generator) if flat or coarse else None
     if flat and theirs is None:
         return False
-    sample, workers = sample_of(rows, ~(scouts & coarse), ANSWERS, generator)
+    sample, workers = sample_of(rows, ~(scouts & coarse), ANSWERS, generator, doubted)
     if coarse:
         parts = [part / part.norm() for part in (points - points.mean(0), theirs) if part is not None]
         cells = k_means(torch.cat(parts, 1), CELLS, generator)[sample.columns.long()]
         sample = replace(sample, columns=cells, n_items=CELLS, questions=units_of(sample, kind))
-    # After a flat fit, the second group can only be the doubted.
-    share = float(doubted[workers].double().mean()) if flat else 0.5
-    effort = Effort(folds=4, seeds=(share,), rounds=8, widest=12)
+    # The second group starts from the doubted. Unless the fit is flat, it may also be half of a blend.
+    share = float(doubted[workers].double().mean())
+    seeds = (share,) if flat else (0.5, share) if 0 < share < FEW else (0.5,)
+    effort = Effort(folds=4, seeds=seeds, rounds=8, widest=12)
     for crowd, compared in Search(sample, kind, len(workers), effort, generator):
         if len(compared.poles(CLEAR)) > 1:
             return True

@@ -10,13 +10,17 @@ from tricc.core.rows import Chunk, Rows, number_keys
 from tricc.support.names import ANCHOR
 
 PER_WORKER = 400  # a sample keeps this many answers of a worker, before it takes in more workers
+FAVOURED = 0.25  # of a sample
 _LOTS, _GOLDEN = 1 << 31, 1_327_217_885  # multiples of the golden ratio draw evenly from any run of rows
 
 
-def sample_of(rows: Rows, among: Tensor, size: int, generator: torch.Generator) -> tuple[Rows, Tensor]:
+def sample_of(
+    rows: Rows, among: Tensor, size: int, generator: torch.Generator, favoured: Tensor | None = None
+) -> tuple[Rows, Tensor]:
     """About ``size`` rows at most, by the busiest of the workers in ``among`` (w,) bool.
 
-    Returns them with those workers numbered from 0, and their former numbers.
+    Returns them with those workers numbered from 0, and their former numbers. The ``favoured`` (w,) bool
+    get a share of the sample first, so that a small minority is not lost from it.
     """
     who = rows.workers
     assert who is not None
@@ -26,6 +30,9 @@ def sample_of(rows: Rows, among: Tensor, size: int, generator: torch.Generator) 
         wanted = counts.clamp(max=max(size // int(among.sum()), PER_WORKER))
         order = torch.randperm(len(among), generator=generator, device="cpu").to(rows.device)
         order = order[wanted[order].argsort(descending=True, stable=True)]
+        if favoured is not None:
+            early = favoured[order] & ((wanted * favoured)[order].cumsum(0) <= FAVOURED * size)
+            order = order[early.long().argsort(descending=True, stable=True)]
         wanted *= torch.empty_like(wanted).index_copy_(0, order, wanted[order].cumsum(0)) <= size
     limits = wanted * _LOTS // counts.clamp(min=1)
 
