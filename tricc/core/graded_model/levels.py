@@ -17,7 +17,7 @@ EVERY_K_UP_TO = 16
 RUNGS = 6  # values of k tried for each doubling beyond that
 TWINS = 3  # items to a cluster. Fewer say little of their own spread, and must win by a margin.
 MOST_OTHERS = 3
-ANOTHER_LEVEL = 1.34  # levels differ by more than this factor in k,
+ANOTHER_LEVEL = 1.3  # levels differ by more than this factor in k,
 SAME_LEVEL = 0.9  # and agree with an adjusted Rand index below this
 FARTHEST_LEVEL = 4  # times the chosen k
 
