@@ -9,6 +9,7 @@ import plain
 import pytest
 import torch
 
+import tricc
 from tricc.core.auto.dependence import design_effect, disentangle, question_and_answer
 from tricc.core.fit import Task
 from tricc.support.names import KINDS
@@ -100,3 +101,18 @@ def test_the_design_effect_of_a_ranking_has_its_closed_form(options):
     assert design_effect(plain.as_rows(rows), "anchor") == 1
     ranked = task_of("anchor", rows, questions=numbers).rows
     assert design_effect(ranked, "anchor") == pytest.approx((options + 1) / 3)
+
+
+@pytest.mark.filterwarnings("ignore::tricc.TriccWarning")
+@pytest.mark.parametrize("copies", [1, 3])
+@pytest.mark.parametrize(("clarity", "k"), [(0, 1), (2, 3)])
+def test_a_few_rankings_show_their_clusters_and_random_ones_show_none(tmp_path, clarity, k, copies):
+    rng, lines = np.random.default_rng(1), []
+    for _ in range(30):
+        anchor, *options = rng.choice(12, 9, replace=False)
+        ranked = sorted(options, key=lambda item: rng.random() + clarity * (item % 3 != anchor % 3))
+        lines += [",".join(f"item{item}" for item in (anchor, *ranked))] * copies
+    header = "anchor," + ",".join(f"rank{place}" for place in range(1, 9))
+    (tmp_path / "ranks.csv").write_text("\n".join([header, *lines]))
+    answers = tricc.read_triplets(tmp_path / "ranks.csv", ranked=True)
+    assert tricc.cluster(answers).n_clusters_ == k

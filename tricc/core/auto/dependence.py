@@ -11,6 +11,7 @@ from torch import Tensor
 
 from tricc.core.block import PAIRS
 from tricc.core.fit import MARGIN, Task
+from tricc.core.flat_model import flat_fit
 from tricc.core.kernels import positions
 from tricc.core.labels import arange, pair_keys
 from tricc.core.rows import Rows, number_keys, sum_by_key
@@ -51,6 +52,19 @@ def design_effect(rows: Rows, kind: str) -> float:
     keys = number_keys(rows.questions)[1].repeat(options) * len(pairs) + number_keys(pairs)[1]
     votes = torch.cat([rows.ones() * (options - 1), -rows.ones().repeat(options - 1)])
     return max(float(sum_by_key(keys, votes)[1].double().square().sum() / votes.double().square().sum()), 1.0)
+
+
+def discounted_evidence(task: Task, labels: Tensor) -> float:
+    """For flat clusters, from every distinct row of the grids and rankings at its worth; 0 without any.
+
+    An independent part of a ranking holds much less than the ranking says.
+    """
+    if task.rows.questions is None:
+        return 0.0
+    rows = replace(task.rows.gathered(), questions=None)
+    distinct = _independent(rows, *question_and_answer(rows, task.kind), task.generator)
+    fit = flat_fit.assess(replace(task, rows=distinct), labels)
+    return fit.evidence - fit.log_likelihood * (1 - 1 / design_effect(task.rows, task.kind))
 
 
 def question_and_answer(rows: Rows, kind: str) -> tuple[Tensor, Tensor]:

@@ -6,7 +6,7 @@ from functools import cache
 from torch import Tensor
 
 from tricc.core import attention, spectral
-from tricc.core.auto.dependence import design_effect, disentangle
+from tricc.core.auto.dependence import design_effect, discounted_evidence, disentangle
 from tricc.core.auto.gradedness import beats, block_evidence, unexplained
 from tricc.core.fit import MARGIN, Fit, Task, one_cluster
 from tricc.core.flat_model import flat_fit
@@ -43,7 +43,8 @@ def analyse(task: Task, *, independent: bool = False) -> Analysis:
             without_copies, apart = parts
             if whole and without_copies is not sample:
                 return analyse(without_copies)
-            if flat_fit.assess(apart, first.labels).evidence <= MARGIN:
+            doubtful = flat_fit.assess(apart, first.labels).evidence <= MARGIN
+            if doubtful and discounted_evidence(sample, first.labels) <= MARGIN:
                 return analyse(apart, independent=True)
         found = _compare(sample, first, points, wide, rank, whole)
         if isinstance(found, GradedAnalysis):
