@@ -44,6 +44,17 @@ def test_every_kernel_equals_a_plain_loop(kind, dense, monkeypatch):
     assert pairs.by_row(strengths, lambda span, found: found + numbers[span]).numpy() == pytest.approx(by_row)
 
 
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_sparse_product_gives_the_distances_of_a_plain_loop(kind, monkeypatch):
+    monkeypatch.setattr(pairs_module, "SAMPLED_PAIRS", 0)
+    pairs = Pairs(plain.as_rows(plain.random_rows(0, 60, 40)), kind)
+    points = torch.randn(2, n := pairs.rows.n_items, 3, generator=plain.generator())
+    ends = [divmod(key, n) for key in pairs.keys.tolist()]
+    expected = [[float((one[u] - one[v]).square().sum()) for u, v in ends] for one in points]
+    assert not pairs.dense
+    assert pairs.squares(points).numpy() == pytest.approx(np.array(expected), abs=1e-4)
+
+
 def test_many_items_or_few_pairs_get_no_table():
     for n, m, dense in (100, 3000, True), (100, 100, False), (pairs_module.DENSE_ITEMS + 1, 300_000, False):
         rows = (np.random.default_rng(0).integers(1, n // 2, (m, 3)).cumsum(1)) % n

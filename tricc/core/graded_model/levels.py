@@ -15,6 +15,7 @@ from tricc.core.tree import cut, ward_tree
 
 EVERY_K_UP_TO = 16
 RUNGS = 6  # values of k tried for each doubling beyond that
+BEYOND = 24  # the search goes on to twice the best k, or to this many more
 TWINS = 3  # items to a cluster. Fewer say little of their own spread, and must win by a margin.
 MOST_OTHERS = 3
 ANOTHER_LEVEL = 1.3  # levels differ by more than this factor in k,
@@ -27,7 +28,7 @@ def host_points(found: Positions) -> np.ndarray:
 
 
 def search(found: Positions, generator: torch.Generator) -> list[Fit]:
-    """The best mixture for each k, up to twice the best k and closely spaced around it. Best first."""
+    """The best mixture for each k, up to well beyond the best k and closely spaced around it. Best first."""
     tree, most = ward_tree(host_points(found)), max(len(found.mean) // 2, 2)
     best: dict[int, Fit] = {}
 
@@ -41,7 +42,7 @@ def search(found: Positions, generator: torch.Generator) -> list[Fit]:
 
     top = EVERY_K_UP_TO
     leader = attempt(np.arange(top + 1))
-    while top < min(2 * leader, most):
+    while top < min(leader + min(leader, BEYOND), most):
         leader, top = attempt(np.geomspace(top, 2 * top, RUNGS + 1).clip(max=most)), 2 * top
     for reach in 2 ** (1 / RUNGS) - 1, 0.02:
         leader = attempt(leader + np.linspace(-1, 1, 9) * max(leader * reach, 2))

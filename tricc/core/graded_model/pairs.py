@@ -1,10 +1,11 @@
 """The distinct pairs of items that the answers offer: each distance is computed only once."""
 
+import warnings
 from collections.abc import Callable
 
 import torch
 from torch import Tensor
-from torch.nn.functional import embedding_bag
+from torch.nn.functional import embedding_bag, pad
 
 from tricc.core.block import PAIRS
 from tricc.core.kernels import PIECE, gather, positions
@@ -14,6 +15,7 @@ from tricc.support import threads
 
 DENSE_ITEMS = 2048  # no n × n table is made for more items,
 DENSE_FILL = 4  # or if it had more than this many entries for each pair in use
+SAMPLED_PAIRS = 100_000  # from here on, a CPU is several times faster with a sparse product than by gathering
 
 
 class Pairs:
@@ -41,6 +43,8 @@ class Pairs:
             self._ends, self._pair = torch.stack([u, v]).int(), (order % len(self)).int()
             self._partner, counts = torch.cat([v, u]).int().index_select(0, order), sizes(owners, n)
             self._starts = (counts.cumsum(0) - counts).int()
+            many = rows.device.type == "cpu" and len(self) >= SAMPLED_PAIRS
+            self._pattern = _pattern(u, v, n) if many else None
 
     def __len__(self) -> int:
         return len(self.keys)
@@ -70,6 +74,8 @@ class Pairs:
             norms = points.square().sum(2, keepdim=True)
             table = torch.baddbmm(norms + norms.mT, points, points.mT, alpha=-2)
             return _pick(table.flatten(1), self.keys).clamp_(min=0)
+        if self._pattern is not None:
+            return torch.stack([_sampled_squares(self._pattern, one) for one in points])
         size = max(chunk_size(points.device) * 2 // points.shape[2], 1)
 
         def of(one: Tensor) -> Tensor:
@@ -96,6 +102,24 @@ class Pairs:
     def _neighbours(self, strengths: Tensor, values: Tensor) -> Tensor:
         weights = gather(strengths, self._pair)
         return embedding_bag(self._partner, values, self._starts, mode="sum", per_sample_weights=weights)
+
+
+def _pattern(u: Tensor, v: Tensor, n: int) -> Tensor:
+    """A sparse n × n matrix with an entry for each of the sorted pairs."""
+    bounds = pad(sizes(u, n).cumsum(0), (1, 0)).int()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Sparse CSR tensor support is in beta")
+        values = torch.zeros_like(v, dtype=torch.float32)
+        return torch.sparse_csr_tensor(
+            bounds, v.int(), values, (n, n), device=v.device, check_invariants=False
+        )
+
+
+def _sampled_squares(pattern: Tensor, points: Tensor) -> Tensor:
+    """‖x_u‖² + ‖x_v‖² − 2 x_u · x_v as one product, at the pattern's entries only. (n, d) -> (pairs,)"""
+    norms, ones = points.square().sum(1, keepdim=True), torch.ones_like(points[:, :1])
+    left, right = torch.cat([points * -2, norms, ones], 1), torch.cat([points, ones, norms], 1)
+    return torch.sparse.sampled_addmm(pattern, left, right.T, beta=0).values().clamp_(min=0)
 
 
 def _pick(values: Tensor, index: Tensor) -> Tensor:
