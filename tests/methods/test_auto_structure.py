@@ -73,6 +73,13 @@ def test_random_answers_gain_no_structure_by_depending_on_each_other(how):
     check_whole(model)
 
 
+@pytest.mark.parametrize("seed", [0, 3, 7])
+def test_random_answers_gain_no_structure_from_a_few_heavy_weights(seed):
+    rows = planted(48, 1, n_answers=2500, random_state=seed)[0].rows
+    weights = np.random.default_rng(seed).zipf(1.8, len(rows)).clip(max=1000)
+    assert tricc.cluster(tricc.Triplets(rows, weights=weights)).structure_ == "none"
+
+
 def test_copying_a_study_makes_it_no_surer():
     rows = STUDIES["soft labels"]().rows
     once, thrice = tricc.cluster(rows), tricc.cluster(rows.repeat(3, 1))

@@ -64,6 +64,8 @@ def weigh(labels: Tensor, table: Tensor, log_likelihood: float, complexity: floa
     """
     k = table.shape[1]
     counts = sizes(labels, k)
-    own = (table.double() / UNIT + log_shares(counts)).log_softmax(1).gather(1, labels[:, None]).squeeze(1)
-    doubt = float(-own.clamp(min=-math.log(k)).sum())
-    return Fit(labels, k, log_likelihood, log_likelihood - complexity + log_prior(counts) + doubt, own.exp())
+    chances = (table.double() / UNIT + log_shares(counts)).log_softmax(1)
+    # Doubt goes by an item's best label: items that would each gain by a move cannot all gain at once.
+    cost = max(float(chances.amax(1).sum()) - log_prior(counts), 0)
+    own = chances.gather(1, labels[:, None]).squeeze(1).exp()
+    return Fit(labels, k, log_likelihood, log_likelihood - complexity - cost, own)
