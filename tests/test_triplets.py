@@ -145,6 +145,13 @@ def test_selection_and_pickle():
         answers[[0.5]]
 
 
+def test_numpy_is_told_where_the_rows_are():
+    answers = Triplets([["a", "b", "c"]])
+    with pytest.raises(TypeError, match=r"\.items\[\.rows\]"):
+        np.asarray(answers)
+    assert answers.items[answers.rows].tolist() == [["a", "b", "c"]]
+
+
 def test_triplets_are_not_reinterpreted():
     with pytest.raises(InputError, match="hold odd-one-out answers"):
         tricc.cluster(Triplets(ROWS), kind="anchor")

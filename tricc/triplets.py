@@ -3,7 +3,7 @@
 import copy
 import warnings
 from collections.abc import Callable
-from typing import Any, Self
+from typing import Any, NoReturn, Self
 
 import numpy as np
 import torch
@@ -121,6 +121,9 @@ class Triplets:
 
     def __len__(self) -> int:
         return self._columns.shape[1]
+
+    def __array__(self, *args: Any, **kwargs: Any) -> NoReturn:
+        raise TypeError("Triplets is no array. Take .rows for positions, or .items[.rows] for the items.")
 
     def __repr__(self) -> str:
         return f"Triplets({self.n_answers:,} {self.kind} answers, {self.n_items:,} items, on {self.device})"

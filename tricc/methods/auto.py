@@ -56,7 +56,7 @@ class AutoClustering(TripletClusterer):
     equal_workers : bool
         Count every answer alike. By default, known workers count by their estimated attention.
     device : str or torch.device
-        "auto" takes CUDA if there is one.
+        "auto" takes CUDA if there is one and the answers are many.
     random_state : int or None
         One seed gives one result. None draws a fresh seed.
     progress : bool
