@@ -19,6 +19,10 @@ def as_map(points):
     return Positions(mean, torch.full_like(mean, 0.3), torch.ones(1))
 
 
+def other_levels(found, chosen):
+    return levels.other_levels(found, chosen, ward_tree(levels.host_points(found), [chosen.labels.numpy()]))
+
+
 @pytest.mark.parametrize("k", [3, 37])
 def test_the_search_finds_k_between_the_rungs_of_its_ladder(k):
     points, truth = plain.clouds([6] * k, d=8)
@@ -39,7 +43,7 @@ def test_the_other_levels_are_those_of_a_hierarchy():
     points = 60 * np.eye(3)[leaf // 4] @ np.eye(3, 5) + np.random.default_rng(0).normal(size=(96, 5))
     points[:, 3:] += np.column_stack([24 * (leaf // 2 % 2), 9 * (leaf % 2)])
     chosen, _ = levels.with_k(as_map(points), 6, plain.generator())
-    others = levels.other_levels(as_map(points), chosen)
+    others = other_levels(as_map(points), chosen)
     assert {fit.k: ari(leaf * fit.k // 12, fit.labels) for fit in (chosen, *others[:2])} == {
         3: 1,
         6: 1,
@@ -51,7 +55,7 @@ def test_the_other_levels_are_those_of_a_hierarchy():
 def test_levels_are_nested_and_differ_as_a_person_would_say(seed):
     found = as_map(4 * np.random.default_rng(seed).normal(size=(70, 3)))
     chosen, _ = levels.with_k(found, 2 + 3 * seed, plain.generator())
-    fits = sorted([chosen, *levels.other_levels(found, chosen)], key=lambda fit: fit.k)
+    fits = sorted([chosen, *other_levels(found, chosen)], key=lambda fit: fit.k)
     assert len(fits) == 1 + levels.MOST_OTHERS
     for coarse, fine in combinations(fits, 2):
         pair = coarse.labels.numpy(), fine.labels.numpy()

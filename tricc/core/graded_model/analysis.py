@@ -9,6 +9,7 @@ from tricc.core import block_search
 from tricc.core.fit import Fit, Task, one_cluster
 from tricc.core.graded_model import levels, positions, repeats
 from tricc.core.graded_model.boundaries import has_boundaries
+from tricc.core.graded_model.hierarchy import best_tree
 from tricc.core.graded_model.pairs import Pairs
 from tricc.core.graded_model.positions import Positions, first_guess, fit_positions
 from tricc.core.rows import Rows
@@ -57,7 +58,9 @@ class GradedAnalysis:
         return "clusters" if has_boundaries(points, labels, self.task.generator) else "continuum"
 
     def other_levels(self, fit: Fit) -> list[Fit]:
-        return levels.other_levels(self.found, fit)
+        cells, points = self.pairs.rows.cells(fit.labels, fit.k), levels.host_points(self.found)
+        tree = best_tree(points, fit.labels.cpu().numpy(), cells, self.task.kind)
+        return levels.other_levels(self.found, fit, tree)
 
     def map(self, fit: Fit) -> Tensor:
         return self.found.mean.double()

@@ -55,14 +55,13 @@ def with_k(found: Positions, k: int, generator: torch.Generator) -> tuple[Fit, T
     return _fits(found, starts)[0], starts[0]
 
 
-def other_levels(found: Positions, chosen: Fit) -> list[Fit]:
-    """Cuts of the tree that holds the chosen clusters: clear ones, that differ from it and from each other.
+def other_levels(found: Positions, chosen: Fit, tree: np.ndarray) -> list[Fit]:
+    """Cuts of a tree that holds the chosen clusters: clear ones, that differ from it and from each other.
 
     A level is clear if the merges above it are much higher than those below. Such gaps shrink as k grows,
     which √k makes up for, and levels near the chosen one come first.
     """
     labels = chosen.labels.cpu().numpy()
-    tree = ward_tree(host_points(found), [labels])
     ks = np.arange(2, min(len(labels) // 2, FARTHEST_LEVEL * max(chosen.k, 4)) + 1)
     gaps = np.diff(np.log(tree[:, 2] + 1e-9))[1 - ks]
     merits = gaps * np.sqrt(ks) * np.minimum(ks / chosen.k, chosen.k / ks)
