@@ -1,9 +1,9 @@
 """Measure the default method's accuracy, with cblearn as the rival. The output is Markdown.
 
-    python benchmarks/accuracy.py --data DIR [--seeds 1000 1001] [--parts planted geometric ...]
+    python benchmarks/accuracy.py --data DIR [--seeds 2000 2001] [--parts planted geometric ...]
 
 DIR holds the public sets of docs/accuracy.md; all other answers are simulated. The rival needs the benchmark
-extra. The method was developed on seeds below 1000.
+extra. The method was developed on seeds below 2000.
 """
 
 import argparse
@@ -232,7 +232,7 @@ def main() -> None:
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("--data", type=Path, help="the folder of the public data sets")
-    parser.add_argument("--seeds", type=int, nargs="+", default=[1000, 1001, 1002])
+    parser.add_argument("--seeds", type=int, nargs="+", default=[2000, 2001, 2002])
     parser.add_argument("--parts", nargs="+", choices=PARTS, default=list(PARTS))
     args = parser.parse_args()
     warnings.simplefilter("ignore")

@@ -22,7 +22,7 @@ ANSWERED = {
     "cars": MOST_CENTRAL,
 }
 WATCHED = ("faces", "cars", "glyphs", "sizes", "animals", "objects", "furniture", "instruments")
-KEPT_OUT = ("shapes", "tools", "letters", "wildlife")  # of the method's development
+KEPT_OUT = ("shapes", "tools", "letters", "wildlife")  # of most of the method's development
 
 
 def load(folder: Path, name: str, seed: int = 0) -> tricc.Triplets:

@@ -64,6 +64,15 @@ def test_levels_are_nested_and_differ_as_a_person_would_say(seed):
         assert ari(*pair) < levels.SAME_LEVEL
 
 
+def test_a_level_has_the_evidence_that_the_search_gives_it():
+    leaf = np.arange(48) // 8
+    points = 40 * np.eye(3)[leaf // 2] + np.random.default_rng(0).normal(size=(48, 3))
+    found = as_map(np.column_stack([points, 12 * (leaf % 2)]))
+    fits = {fit.k: fit for fit in levels.search(found, plain.generator())}
+    others = {fit.k: fit for fit in other_levels(found, fits[6])}
+    assert others[3].evidence == pytest.approx(fits[3].evidence, abs=0.01)
+
+
 def test_a_mixture_that_loses_a_cluster_gives_way_to_its_start():
     starts, labels = torch.tensor([[0, 1, 2, 2]] * 2), torch.tensor([[0, 0, 2, 2], [1, 0, 0, 2]])
     assert levels.kept_whole(labels, starts).tolist() == [[0, 1, 2, 2], [1, 0, 0, 2]]

@@ -71,8 +71,8 @@ def other_levels(found: Positions, chosen: Fit, tree: np.ndarray) -> list[Fit]:
             level = cut(tree, k)
             if all(_nested_agreement(level, other) < SAME_LEVEL for other in levels.values()):
                 levels[k] = level
-    others = [torch.from_numpy(level).to(found.mean.device)[None] for level in list(levels.values())[1:]]
-    return [_records(found, _mixtures(found, one, rounds=1), one)[0] for one in others]
+    others = torch.from_numpy(np.stack(list(levels.values()))[1:]).to(found.mean.device)
+    return _records(found, _mixtures(found, others), others) if len(others) else []
 
 
 def _nested_agreement(first: np.ndarray, second: np.ndarray) -> float:
@@ -100,15 +100,16 @@ def _batches(ks: list[int], n: int) -> Iterator[list[int]]:
         ks = ks[count:]
 
 
-def _mixtures(found: Positions, labels: Tensor, **options: int) -> Mixtures:
-    return fit_mixtures(found.mean[None], found.spread.square(), labels, int(labels.max()) + 1, **options)
+def _mixtures(found: Positions, labels: Tensor) -> Mixtures:
+    return fit_mixtures(found.mean[None], found.spread.square(), labels, int(labels.max()) + 1)
 
 
 def _records(found: Positions, mixtures: Mixtures, labels: Tensor) -> list[Fit]:
     chances = mixtures.chances.gather(2, labels[..., None]).squeeze(2).double()
     ks = labels.amax(1) + 1
-    twins = MARGIN * (TWINS * ks > labels.shape[1]).float()
-    figures = ks, mixtures.evidence + found.evidence - twins, mixtures.complexity + twins, mixtures.separation
+    # The prior on k is 1 / k, which favours no scale, and keeps the seed from deciding a tie.
+    of_k = ks.double().log() + MARGIN * (TWINS * ks > labels.shape[1]).double()
+    figures = ks, mixtures.evidence + found.evidence - of_k, mixtures.complexity + of_k, mixtures.separation
     rows = torch.stack([figure.double() for figure in figures], 1).tolist()
     return [
         Fit(own, round(k), evidence + cost, evidence, sure, separation=separation if k > 1 else math.nan)

@@ -37,7 +37,7 @@ def members(labels: Tensor, k: int) -> Tensor:
     return (labels[..., None] == arange(k, labels)).float()
 
 
-def fit_mixtures(points: Tensor, variances: Tensor, labels: Tensor, k: int, rounds: int = ROUNDS) -> Mixtures:
+def fit_mixtures(points: Tensor, variances: Tensor, labels: Tensor, k: int) -> Mixtures:
     """Fit to ``points`` (b or 1, n, d) with posterior ``variances`` (n, d), from labels (b, n) below k."""
     n, d = variances.shape
     points = points - points.mean(1, keepdim=True)
@@ -53,7 +53,7 @@ def fit_mixtures(points: Tensor, variances: Tensor, labels: Tensor, k: int, roun
     breadth = moments.mean((1, 2), keepdim=True)
     shape, tightness = within.expand(-1, 1, d), torch.ones_like(counts)
 
-    for _ in range(rounds):
+    for _ in range(ROUNDS):
         counts, mass, sums = chances.sum(1)[..., None], weights.sum(1)[..., None], weights.mT @ points
         precision = tightness / shape
         doubt = 1 / (mass * precision + 1 / breadth)
