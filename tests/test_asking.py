@@ -100,6 +100,12 @@ def test_an_item_with_few_answers_is_asked_about_most(graded):
     assert Counter(questions.ravel().tolist()).most_common(1)[0][0] == 7
 
 
+def test_a_sure_flat_fit_is_probed_for_finer_clusters():
+    answers, labels = planted(45, 3, n_answers=1500, noise=0.1)
+    at = labels[tricc.next_questions(answers, 200)]
+    assert (at == at[:, :1]).all(1).mean() > 0.4  # of random questions, one in ten
+
+
 @pytest.mark.parametrize("kind", KINDS)
 def test_new_items_and_unconnected_groups_come_first(kind):
     main, other = (planted(n, 2, n_answers=40 * n, kind=kind)[0].rows.numpy() for n in (20, 6))

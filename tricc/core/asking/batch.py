@@ -1,4 +1,4 @@
-"""Put a batch together: first what connects the items, then chosen questions with random ones among them."""
+"""Put a batch together: what connects the items, then a mix of chosen questions, probes and random ones."""
 
 import math
 from dataclasses import replace
@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from tricc.core.asking.balanced import balanced, chain, n_questions
-from tricc.core.asking.choice import best_questions, is_first, question_keys, subjects, was_asked
+from tricc.core.asking.choice import best_questions, is_first, probes, question_keys, subjects, was_asked
 from tricc.core.asking.flat_worlds import flat_worlds
 from tricc.core.asking.graded_worlds import graded_worlds
 from tricc.core.asking.standing import Standing
@@ -38,11 +38,13 @@ def next_batch(task: Task, count: int, rng: np.random.Generator) -> tuple[np.nda
     urgent = torch.from_numpy(np.tile(outsiders, CATCH_UP)[: count - links.shape[1]]).to(rows.device)
     n_first = links.shape[1] + len(urgent)
     n_chosen = math.ceil((count - n_first) * (1 - RANDOM_SHARE))
-    about = torch.cat([urgent, subjects(worlds, n_chosen, generator)])
+    n_probes = round(n_chosen * worlds.probing)
+    about = torch.cat([urgent, subjects(worlds, n_chosen - n_probes, generator)])
     chosen = best_questions(worlds, about, rows, kind, generator) if len(about) else links[:, :0]
+    within = probes(worlds, n_probes, kind, generator)
     # Random questions fill the batch, also in place of chosen ones that came up twice or have an answer.
     spare = balanced(n, min(2 * count, n_questions(n, kind)), kind, rng, np.empty((0, 3), dtype=np.int64))
-    offered = torch.cat([links, chosen, torch.from_numpy(spare.T).to(rows.device)], 1)
+    offered = torch.cat([links, chosen, within, torch.from_numpy(spare.T).to(rows.device)], 1)
     keys = question_keys(offered, n, kind)
     faults = 2 * ~is_first(keys) + was_asked(keys, rows, kind)
     taken = faults.argsort(stable=True)[:count].cpu().numpy()

@@ -17,6 +17,7 @@ from tricc.support.names import ANCHOR
 TRIES = 24  # candidates for each question
 LEAST_NEED = 0.02  # added to each item's doubt
 CHECKING = 0.02  # where the worlds agree, prefer a question whose answer could prove them wrong
+PROBE_MATE = 0.6  # the share of probes with three items of one cluster; a split shows in both sorts
 GRAIN = 1 << 12  # scores are compared as whole numbers, this many to a nat
 
 
@@ -31,7 +32,7 @@ def best_questions(
     worlds: Worlds, about: Tensor, asked: Rows, kind: str, generator: torch.Generator
 ) -> Tensor:
     """For each item of ``about`` (m,), a telling question, if possible none of those ``asked``. -> (3, m)"""
-    candidates = _candidates(worlds, about.repeat_interleave(TRIES), kind, generator)
+    candidates = _candidates(worlds, about.repeat_interleave(TRIES), worlds.third_mate, kind, generator)
     size = max(4 * chunk_size(about.device) // (len(worlds.labels) * worlds.width), 1)
     scores = torch.cat([information(worlds, part) for part in candidates.split(size, 1)])
     scores = (scores * GRAIN).round_().long()
@@ -39,6 +40,12 @@ def best_questions(
     scores -= 2 * GRAIN * (was_asked(keys, asked, kind) | ~is_first(keys))
     best = (scores * TRIES).view(-1, TRIES).sub_(arange(TRIES, scores)).argmax(1)
     return candidates[:, best + arange(len(about), about) * TRIES]
+
+
+def probes(worlds: Worlds, count: int, kind: str, generator: torch.Generator) -> Tensor:
+    """Random questions within clusters, whose answers would show finer ones. -> (3, count)"""
+    about = (uniform(generator, worlds.doubt.device, count) * len(worlds.doubt)).long()
+    return _candidates(worlds, about, PROBE_MATE, kind, generator)
 
 
 def information(worlds: Worlds, questions: Tensor) -> Tensor:
@@ -73,7 +80,9 @@ def is_first(keys: Tensor) -> Tensor:
     return every.clone().scatter_reduce_(0, index, every, "amin", include_self=False)[index] == every
 
 
-def _candidates(worlds: Worlds, first: Tensor, kind: str, generator: torch.Generator) -> Tensor:
+def _candidates(
+    worlds: Worlds, first: Tensor, third_mate: float, kind: str, generator: torch.Generator
+) -> Tensor:
     """Join each item by one that shares its cluster in some world, and by a third. (m,) -> (3, m)"""
     s, n = worlds.labels.shape
     k = int(worlds.labels.max()) + 1
@@ -86,7 +95,7 @@ def _candidates(worlds: Worlds, first: Tensor, kind: str, generator: torch.Gener
     near, far = (mates - first) % n, (anyone * (n - 1)).long() + 1
     second = torch.where(near[0] > 0, near[0], far[0])
     other = (second + (anyone[1] * (n - 2)).long()) % (n - 1) + 1
-    close = (coin[0] < worlds.third_mate) & (near[1] > 0) & (near[1] != second)
+    close = (coin[0] < third_mate) & (near[1] > 0) & (near[1] != second)
     third = torch.where(close, near[1], other)
     questions = torch.stack([first, (first + second) % n, (first + third) % n])
     return torch.where(coin[1] < 0.5, questions.roll(-1, 0), questions) if kind == ANCHOR else questions

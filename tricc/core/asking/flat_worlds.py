@@ -2,6 +2,10 @@
 
 While the fit is in doubt, so is its number of clusters. The chains then have more labels than it uses, so
 they can try out clusters too small or too faint for the fit to claim, and the next answers test those.
+
+Once the worlds agree, the best questions only confirm them: the model takes any answer about three items of
+one cluster for random, so it would never ask one, and a fit with too few clusters would stay. So the less
+doubt is left, the more of the batch goes to probes within the clusters.
 """
 
 import math
@@ -28,6 +32,7 @@ TRUSTED = 0.9  # the mean confidence above which the fit's k and error rate are 
 USUAL_CLICKS = 0.15  # the share of random clicks that is assumed until then
 ROOM = 1.25  # and the number of labels, over √items
 THIRD_MATE = 0.3  # three items of one cluster get a random answer
+CALM = 0.05  # the mean doubt at which half of the questions are probes
 
 
 def flat_worlds(analysis: FlatAnalysis, fit: Fit, generator: torch.Generator) -> Worlds:
@@ -56,7 +61,8 @@ def flat_worlds(analysis: FlatAnalysis, fit: Fit, generator: torch.Generator) ->
         liked = liked.float().add_(1e-6)
         return liked.div_(liked.sum(0)).mul_(1 - clicks).add_(clicks / len(liked))
 
-    return Worlds(labels, _doubt(labels, k), chances, THIRD_MATE)
+    doubt = _doubt(labels, k)
+    return Worlds(labels, doubt, chances, THIRD_MATE, probing=CALM / (CALM + float(doubt.mean())))
 
 
 def _conditional(rows: Rows, scores: Flat, unit: float, labels: Tensor, k: int) -> Tensor:

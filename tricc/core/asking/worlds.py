@@ -1,7 +1,7 @@
 """What the answers so far leave open, as a sample of *worlds*: each is one way the items could be."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import torch
 from torch import Tensor
@@ -19,6 +19,7 @@ class Worlds:
     chances: Callable[[Tensor], Tensor]
     third_mate: float = 0.5  # the share of candidates in which all three items may share a cluster
     width: int = 1  # the numbers that ``chances`` holds for an item in a world
+    probing: float = 0.0  # the share of the questions to spend on finer clusters, which no world has
 
     def among(self, known: Tensor, generator: torch.Generator) -> "Worlds":
         """These worlds for more items, of which they describe the ``known``. (all,) bool
@@ -31,12 +32,11 @@ class Worlds:
         own, every = (known.cumsum(0) - 1).clamp_(min=0), torch.arange(s, device=known.device)
         drawn = (uniform(generator, known.device, len(known), s) * n).long()
         doubles = torch.where(known[:, None], own[:, None], drawn)
-        return Worlds(
-            self.labels.gather(1, doubles.T),
-            torch.where(known, self.doubt[own], 1),
-            lambda questions: self.chances(doubles[questions, every]),
-            self.third_mate,
-            self.width,
+        return replace(
+            self,
+            labels=self.labels.gather(1, doubles.T),
+            doubt=torch.where(known, self.doubt[own], 1),
+            chances=lambda questions: self.chances(doubles[questions, every]),
         )
 
 
