@@ -118,6 +118,38 @@ def test_odd_names_come_back_beside_the_earlier_answers(run, kind, every, answer
     )
 
 
+@pytest.mark.parametrize(
+    ("header", "row", "flags"),
+    [
+        ("worker,item1,item2,item3,odd_one_out", "w{i},{0},{1},{2},{2}", ""),
+        ("participant,head,left,right,winner", "w{i},{0},{1},{2},{1}", ""),
+        (
+            "p,q,r,key,who",
+            "{0},{1},{2},l,w{i}",
+            "--columns p,q,r --answer key --answer-format j,k,l --worker who",
+        ),
+        ("", "w{i},{2},{0},{1}", "--columns 3,4,2 --worker 1 --no-header"),
+        ("a,b,odd,rt,worker", "{0},{1},{2},900,w{i}", "--where rt>200"),
+    ],
+)
+def test_a_filled_file_is_read_beside_other_layouts_and_their_flags(run, header, row, flags):
+    kind = ANCHOR if "head" in header else KINDS[0]
+    earlier = tricc.next_questions(None, 12, items=FRUIT, kind=kind)
+    lines = [row.format(*question, i=i % 2) for i, question in enumerate(earlier)]
+    Path("1.csv").write_text("\n".join([header, *lines]).strip())
+    run("ask", "1.csv", *flags.split(), "-n", 6, "-o", "2.csv")
+    fill("2.csv")
+    for command, *rest in ("ask", "-n", 2), ("cluster", "--method", "ls-ad"):
+        err = run(command, "1.csv", "2.csv", *flags.split(), *rest).err
+        assert f"18 {kind} answers, 6 items, 3 workers" in err
+
+
+def test_a_flag_that_fits_no_file_is_still_an_error(run):
+    run("ask", "--items", "items.txt", "-n", 8, "-o", "1.csv")
+    fill("1.csv")
+    assert "has no column 'who'" in run("cluster", "1.csv", "--worker", "who", code=2).err
+
+
 def test_exactly_what_a_spreadsheet_would_change_is_guarded():
     assert [name for name in CONVERTED + LEFT_ALONE if needs_guard(name)] == CONVERTED
 

@@ -17,6 +17,7 @@ from tricc.io.columns.plain_arrays import plain_arrays, read_arrays
 from tricc.io.columns.roles import make_plan
 from tricc.io.flags import flag
 from tricc.io.options import Options, UnclearError
+from tricc.io.question_files import beside_others, is_question_file
 from tricc.io.questions.reshape import Questions, reshape
 from tricc.io.tables.formats import open_tables
 from tricc.io.tables.table import Table
@@ -25,7 +26,7 @@ from tricc.io.wildcards import expanded
 
 def read_files(files: Any, options: Options, part: tuple[int, int]) -> Checked:
     """``part`` is (rank, size): the share of the rows to keep."""
-    tables = open_tables(_inputs(files), options.encoding, options.separator, options.sheet)
+    tables = list(open_tables(_inputs(files), options.encoding, options.separator, options.sheet))
     shaped = _shaped(tables, options)
     try:
         return _read(shaped, options, part)
@@ -81,11 +82,13 @@ def _inputs(files: Any) -> list[Any]:
     return inputs
 
 
-def _shaped(tables: Iterable[Table], options: Options) -> list[Questions]:
+def _shaped(tables: Sequence[Table], options: Options) -> list[Questions]:
     """A participant who left at once leaves an empty file, which spoils nothing."""
     entries, empty = [], []
+    mixed = not all(is_question_file(table) for table in tables if table.head)
     for table in tables:
-        questions = reshape(table, options) if table.head else None
+        own = beside_others(table, options) if mixed and is_question_file(table) else options
+        questions = reshape(table, own) if table.head else None
         if questions is not None and max(questions.table.head) >= questions.frame.start:
             entries.append(questions)
         else:
