@@ -106,6 +106,14 @@ def test_a_sure_flat_fit_is_probed_for_finer_clusters():
     assert (at == at[:, :1]).all(1).mean() > 0.4  # of random questions, one in ten
 
 
+def test_a_study_is_not_called_settled_while_finer_clusters_could_hide():
+    points = np.repeat([[0.0], [1], [10], [11]], 10, axis=0)
+    rows = geometric(points, n_answers=1500, noise=0.1).rows.numpy()
+    across = np.ptp(rows // 20, axis=1) > 0
+    standing = plan_questions(rows[across], 1, None, None, "cpu", 0).standing
+    assert (standing.k, standing.n_in_doubt, standing.outlook) == (2, 0, "unprobed")
+
+
 @pytest.mark.parametrize("kind", KINDS)
 def test_new_items_and_unconnected_groups_come_first(kind):
     main, other = (planted(n, 2, n_answers=40 * n, kind=kind)[0].rows.numpy() for n in (20, 6))

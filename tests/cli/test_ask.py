@@ -205,6 +205,7 @@ def test_the_line_on_how_settled_the_study_is(run):
         line(1500)
         == "3 clusters. 0 of 30 items are in doubt. More answers are unlikely to change the result."
     )
+    assert line(500).startswith("3 clusters. 0 of 30 items are in doubt. More answers may split the clusters")
     assert line(40).endswith("30 of 30 items are in doubt. More answers are likely to change the result.")
     assert "More answers are unlikely to change that" in line(3000, noise=2 / 3)
     Path("new.txt").write_text("kiwi\n7\n")

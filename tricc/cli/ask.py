@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 _OUTLOOKS = {
     "open": "More answers are likely to change the result.",
+    "unprobed": "More answers may split the clusters: few questions have shown three items of one.",
     "close": "More answers may move a few items, but are unlikely to change the rest.",
     "settled": "More answers are unlikely to change the result.",
     "hopeless": "More answers are unlikely to change that; check the task and the columns.",

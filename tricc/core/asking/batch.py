@@ -11,7 +11,7 @@ from tricc.core.asking.balanced import balanced, chain, n_questions
 from tricc.core.asking.choice import best_questions, is_first, probes, question_keys, subjects, was_asked
 from tricc.core.asking.flat_worlds import flat_worlds
 from tricc.core.asking.graded_worlds import graded_worlds
-from tricc.core.asking.standing import Standing
+from tricc.core.asking.standing import Standing, is_probed
 from tricc.core.asking.worlds import Worlds
 from tricc.core.auto.pipeline import analyse
 from tricc.core.components import components
@@ -61,5 +61,6 @@ def _fit(task: Task, known: Tensor, n_new: int, generator: torch.Generator) -> t
     else:
         worlds = graded_worlds(analysis, fit, generator)
     n_apart = len(known) - len(fit.labels) - n_new
-    standing = Standing(structure, fit.k, fit.confidence.cpu().numpy(), task.rows.n_answers, n_new, n_apart)
+    confidence, probed = fit.confidence.cpu().numpy(), is_probed(task.rows, fit.labels, fit.k)
+    standing = Standing(structure, fit.k, confidence, task.rows.n_answers, probed, n_new, n_apart)
     return worlds.among(known, generator), standing

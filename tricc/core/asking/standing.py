@@ -3,9 +3,14 @@
 from dataclasses import dataclass
 
 import numpy as np
+from torch import Tensor
+
+from tricc.core.labels import sizes
+from tricc.core.rows import Rows
 
 IN_DOUBT = 0.795  # a confidence that reads less than 80%, as in the report
 SETTLED, CLOSE = 0.01, 0.05  # the shares of the items that a repeat of the study is expected to move
+PROBED = 4  # answers an item about three items of one cluster; with fewer, sure clusters often split later
 PATIENCE = 100  # answers an item, after which a lack of structure is believed
 
 
@@ -17,6 +22,7 @@ class Standing:
     k: int
     confidence: np.ndarray  # of that group's items; NaN if there is no structure
     n_answers: int  # about them
+    probed: bool  # whether finer clusters have had their chance to show
     n_new: int  # items that no answer mentions
     n_apart: int  # items in the other groups
 
@@ -30,12 +36,22 @@ class Standing:
 
     @property
     def outlook(self) -> str:
-        """What more answers would do: "open", "close", "settled", or "hopeless" where nothing will show."""
+        """What more answers would do: "open", "unprobed", "close", "settled", or "hopeless"."""
         if self.n_new or self.n_apart:
             return "open"
         if self.structure == "none":
             return "hopeless" if self.n_answers >= PATIENCE * self.n_items else "open"
         moving = 1 - self.confidence.mean()
-        return (
-            "settled" if moving < SETTLED and not self.n_in_doubt else "close" if moving < CLOSE else "open"
-        )
+        if not moving < CLOSE:
+            return "open"
+        if not self.probed:
+            return "unprobed"
+        return "settled" if moving < SETTLED and not self.n_in_doubt else "close"
+
+
+def is_probed(rows: Rows, labels: Tensor, k: int) -> bool:
+    """Whether enough answers lie within clusters. Of a small cluster, half of its triples are enough."""
+    cells, size = rows.cells(labels, k), sizes(labels, k).double()
+    within = (cells.ones() * (cells.columns == cells.columns[0]).all(0)).sum()
+    triples = size * (size - 1) * (size - 2) / 6
+    return bool(within >= (PROBED * size).minimum(triples / 2).sum())
