@@ -36,6 +36,7 @@ from tricc.support.names import KINDS, ODD_ONE_OUT
 ITEMS, NOISE = 150, 0.1
 MAIN = {("planted", 15): 10, ("blobs", 12): 8}  # each case's rounds
 FEW = ("planted", 2), ("planted", 4), ("blobs", 3)
+LARGE = 500  # rounds of random questions, whose clusters a study should approach
 PUBLIC = "objects", "letters", "furniture", "wildlife", "instruments"
 
 #: "planted" or "blobs" and k, "random" and the number of items, or a set and its folder
@@ -63,8 +64,9 @@ class Study:
         self.kind, self.seed = kind, seed + 10_000 * repeat
         self.distances, self.truth = items_of(case, seed)
         self.rng, self.rounds, self.standings = np.random.default_rng([self.seed, 1]), [], []
+        self.chosen, self.random = cache(self._chosen), cache(self._random)
 
-    def chosen(self, rounds: int) -> Any:
+    def _chosen(self, rounds: int) -> Any:
         n = len(self.truth)
         while len(self.rounds) < rounds:
             earlier = np.concatenate(self.rounds) if self.rounds else None
@@ -74,7 +76,7 @@ class Study:
             self.standings.append(plan.standing)
         return tricc.cluster(np.concatenate(self.rounds[:rounds]), kind=self.kind, random_state=self.seed)
 
-    def random(self, rounds: float) -> Any:
+    def _random(self, rounds: float) -> Any:
         count = round(2 * len(self.truth) * rounds)
         options = {"n_answers": count, "noise": NOISE, "kind": self.kind, "random_state": self.seed}
         return tricc.cluster(geometric(distances=self.distances, **options), random_state=self.seed)
@@ -103,14 +105,21 @@ def gain(args: argparse.Namespace) -> Table:
 
 
 def others(args: argparse.Namespace) -> Table:
-    yield "ARI", "question", "answers an item", "chosen", "random", "lead", "its standard error"
+    """The last two columns take for the truth the clusters of a large study of random questions."""
+    ways = "chosen", "random"
+    yield "ARI", "question", "answers an item", *ways, "lead", "its standard error", "k", "k", *ways
     public = [(name, args.data) for name in PUBLIC if args.data]
     for case, kind in product((*FEW, *public), args.kinds):
-        for rounds in (3, 6) if case in FEW else (5, 12):
+        for rounds in (3, 6) if case in FEW else (5, 10):
             found = scores(args, case, kind, rounds, (1,))
             lead = found[:, 0] - found[:, 1]
             figures = np.array([*found.mean(0), lead.mean(), lead.std(ddof=1) / np.sqrt(len(lead))])
-            yield f"{case[1]} {case[0]}" if case in FEW else case[0], kind, 2 * rounds, *shown(figures)
+            studies = [study(case, kind, seed, 0) for seed in args.seeds]
+            fits = [[(one.random(LARGE), getattr(one, way)(rounds)) for one in studies] for way in ways]
+            ks = np.mean([[small.n_clusters_ for _, small in row] for row in fits], 1)
+            near = np.mean([[ari(large.labels_, small.labels_) for large, small in row] for row in fits], 1)
+            name = f"{case[1]} {case[0]}" if case in FEW else case[0]
+            yield name, kind, 2 * rounds, *shown(figures), *shown(ks, 1), *shown(near)
 
 
 def random_answers(args: argparse.Namespace) -> Table:
@@ -156,16 +165,22 @@ def calibration(args: argparse.Namespace) -> Table:
 
 def outlook(args: argparse.Namespace) -> Table:
     """What ``tricc ask`` foretold, against the items that moved once the answers were doubled."""
-    yield "outlook", "rounds", "share of the items that moved", "at most"
+    yield "outlook", "rounds", "share of the items that moved", "at most", "rounds with over 5%"
     moved = defaultdict(list)
-    stages = dict.fromkeys(FEW, (2, 3, 4, 6)) | {("planted", 15): (8, 11, 13), ("blobs", 12): (2, 3, 4, 8)}
+    public = [(name, args.data) for name in PUBLIC if args.data]
+    stages = dict.fromkeys((*FEW, *public), range(2, 9)) | {("blobs", 12): range(2, 5)}
     for case, kind, seed in product(stages, args.kinds, args.seeds):
         one = study(case, kind, seed, 0)
         for rounds in stages[case]:
             later, now = one.chosen(2 * rounds).labels_, one.chosen(rounds).labels_
             moved[one.standings[rounds].outlook].append(1 - kept(now, later).mean())
     for name, shares in sorted(moved.items()):
-        yield name, len(shares), *shown(np.array([np.mean(shares), max(shares)]), 3)
+        yield (
+            name,
+            len(shares),
+            *shown(np.array([np.mean(shares), max(shares)]), 3),
+            sum(s > 0.05 for s in shares),
+        )
 
 
 def timed(graded: bool, n: int, k: int, m: int, seed: int, ask: bool) -> tuple[float, float]:
@@ -186,7 +201,7 @@ def timed(graded: bool, n: int, k: int, m: int, seed: int, ask: bool) -> tuple[f
 
 def cost(args: argparse.Namespace) -> Table:
     yield "1,000 questions", "items", "answers", "CPU s", "a fit", "ratio", "peak MB", "a fit"
-    sizes = (150, 15, 3000), (150, 4, 6000), (2000, 10, 100_000), (20_000, 20, 1_000_000)
+    sizes = (40, 4, 400), (150, 15, 3000), (150, 4, 6000), (2000, 10, 100_000), (20_000, 8, 1_000_000)
     for size, graded in product(sizes, (False, True)):
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), max_tasks_per_child=1) as fresh:
             runs = [fresh.submit(timed, graded, *size, args.seeds[0], ask).result() for ask in (True, False)]
