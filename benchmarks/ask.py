@@ -105,9 +105,10 @@ def gain(args: argparse.Namespace) -> Table:
 
 
 def others(args: argparse.Namespace) -> Table:
-    """The last two columns take for the truth the clusters of a large study of random questions."""
+    """Both ways are also scored against the clusters of a large study of random questions."""
     ways = "chosen", "random"
-    yield "ARI", "question", "answers an item", *ways, "lead", "its standard error", "k", "k", *ways
+    more = (f"{what}, {way}" for what in ("k", "against a large study") for way in ways)
+    yield "ARI", "question", "answers an item", *ways, "lead", "its standard error", *more
     public = [(name, args.data) for name in PUBLIC if args.data]
     for case, kind in product((*FEW, *public), args.kinds):
         for rounds in (3, 6) if case in FEW else (5, 10):
@@ -217,12 +218,12 @@ def cost(args: argparse.Namespace) -> Table:
 
 
 PARTS = {
+    "cost": cost,  # first, since a new process inherits the peak memory of this one
     "gain": gain,
     "others": others,
     "random": random_answers,
     "calibration": calibration,
     "outlook": outlook,
-    "cost": cost,
 }
 
 
