@@ -8,7 +8,6 @@ import numpy as np
 import pytest
 
 import tricc
-from tricc.cli import main
 from tricc.io.columns.layouts import HEADERS
 from tricc.io.guards import guarded, needs_guard
 from tricc.io.item_lists import read_item_list
@@ -55,15 +54,6 @@ FRUIT = ["apple", "fig", "lime", "pear", "plum", "sloe"]
 def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("items.txt").write_text("\n".join(FRUIT))
-
-
-@pytest.fixture
-def run(capsys):
-    def run(*args, code=0):
-        assert main([str(arg) for arg in args]) == code
-        return capsys.readouterr()
-
-    return run
 
 
 def rows_in(path):

@@ -16,7 +16,7 @@ from sklearn.metrics import adjusted_rand_score
 from study import as_text, named, rows_of
 
 import tricc
-from tricc.cli import build_parser, cluster, main
+from tricc.cli import build_parser, cluster
 from tricc.io import output, read_item_table
 from tricc.io.item_tables import read_matrix
 from tricc.io.newick import write_newick
@@ -31,15 +31,6 @@ def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("answers.csv").write_text(as_text([["a", "b", "odd"], *named(), ["fig", "fig", "yew"]]), "utf-8")
     return tmp_path
-
-
-@pytest.fixture
-def run(capsys):
-    def run(*args, code=0):
-        assert main([str(arg) for arg in args]) == code
-        return capsys.readouterr()
-
-    return run
 
 
 def table(text):
