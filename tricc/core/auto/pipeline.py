@@ -7,7 +7,7 @@ from torch import Tensor
 
 from tricc.core import attention, spectral
 from tricc.core.auto.dependence import design_effect, discounted_evidence, disentangle
-from tricc.core.auto.gradedness import beats, block_evidence, unexplained
+from tricc.core.auto.gradedness import beats, block_evidence, misfit, unexplained
 from tricc.core.fit import MARGIN, Fit, Task, one_cluster
 from tricc.core.flat_model import flat_fit
 from tricc.core.flat_model.analysis import FlatAnalysis, conclude
@@ -23,6 +23,7 @@ FINAL_PER_ITEM, FINAL_ANSWERS = 600, 250_000  # a map is finished on the larger 
 LARGE = 200_000  # answers, beyond which no search is run merely in case it helps
 MUCH_DOUBT = 0.95  # below this mean confidence, a map competes with the flat fit in any case
 GRADED_SHARE = 0.02  # of the flat evidence; if more lies unexplained, the map is tried at once
+MISFIT, FEW = 3.0, 50_000  # standard errors, and the answers beyond which the other tests see enough
 
 Analysis = FlatAnalysis | GradedAnalysis
 
@@ -38,7 +39,7 @@ def analyse(task: Task, *, independent: bool = False) -> Analysis:
     while True:
         sample = replace(task, rows=thin(task.rows, degrees, per_item, task.generator))
         whole = sample.rows.n_answers == task.rows.n_answers
-        first = _first_fit(sample, points, rank)
+        first, apart = _first_fit(sample, points, rank), sample
         if not independent and (parts := disentangle(sample)):
             without_copies, apart = parts
             if whole and without_copies is not sample:
@@ -46,7 +47,7 @@ def analyse(task: Task, *, independent: bool = False) -> Analysis:
             doubtful = flat_fit.assess(apart, first.labels).evidence <= MARGIN
             if doubtful and discounted_evidence(sample, first.labels) <= MARGIN:
                 return analyse(apart, independent=True)
-        found = _compare(sample, first, points, wide, rank, whole)
+        found = _compare(sample, apart, first, points, wide, rank, whole)
         if isinstance(found, GradedAnalysis):
             final = max(FINAL_PER_ITEM, FINAL_ANSWERS // len(points))
             more = sample.rows if whole else thin(task.rows, degrees, final, task.generator)
@@ -67,9 +68,12 @@ def _first_fit(task: Task, points: Tensor, rank: int) -> Fit:
 
 
 def _compare(
-    task: Task, first: Fit, points: Tensor, wide: Tensor, rank: int, whole: bool
+    task: Task, apart: Task, first: Fit, points: Tensor, wide: Tensor, rank: int, whole: bool
 ) -> GradedAnalysis | list[Fit]:
-    """A map if similarity is graded, or else the flat fits, the best first. Soft ones need the ``whole``."""
+    """A map if similarity is graded, or else the flat fits, the best first.
+
+    Soft ones need the ``whole`` study. ``apart`` holds those of the answers that are independent.
+    """
     n, small = len(wide), task.rows.n_answers <= LARGE
     graded = cache(lambda: draw_map(task, wide))
     hidden = 4 * MARGIN + n / 2  # hard labels understate the evidence by up to about half a nat an item
@@ -89,6 +93,12 @@ def _compare(
     shaky |= flats[0].unequal  # the quick tests count clickers too, and so miss more
     if (beats(block, flat) or (whole and small and shaky)) and beats(graded().found.evidence, flats[0]):
         return graded()
+    # A map pays for every coordinate, and with few answers can lose to clusters that plainly do not fit.
+    testable = task.rows.n_answers <= FEW and flats[0].evidence > MARGIN
+    if testable and misfit(apart, flats[0].labels) > MISFIT:
+        found = graded().found
+        if found.evidence > MARGIN and found.forecast > flats[0].log_likelihood + MARGIN:
+            return graded()
     return flats
 
 

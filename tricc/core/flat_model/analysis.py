@@ -10,6 +10,8 @@ from tricc.core.fit import MARGIN, Fit, Task, one_cluster
 from tricc.core.flat_model import belief, flat_fit
 from tricc.core.flat_model.resize import neighbours, resize
 from tricc.core.flat_model.soft_fit import BELIEF_WORK
+from tricc.core.labels import sizes
+from tricc.core.rows import number_keys
 from tricc.core.starts import k_means, means
 
 SHRINK = 0.25  # of its distance from its cluster's centre, what an item keeps on the map
@@ -35,6 +37,8 @@ class FlatAnalysis:
             return replace(
                 fit, confidence=torch.full_like(fit.confidence, 1 / fit.k if fit.k > 1 else torch.nan)
             )
+        if fit.k > 1 and fit.evidence < self.fits[0].evidence - MARGIN:
+            fit = replace(fit, confidence=fit.confidence * _overlap(fit, self.fits[0]))
         if self.design_effect == 1 or fit.k == 1:
             return fit
         return replace(
@@ -72,6 +76,14 @@ class FlatAnalysis:
             soft = belief.propagate(task, best.labels)
             return soft if soft.k == k else best
         return best
+
+
+def _overlap(forced: Fit, best: Fit) -> Tensor:
+    """Flat clusters are cut or joined by chance. How much of each item's cluster the best fit shares."""
+    both = number_keys(forced.labels * best.k + best.labels)[1]
+    common = sizes(both, len(both))[both]
+    own = [sizes(fit.labels, fit.k)[fit.labels] for fit in (forced, best)]
+    return common.double() / torch.maximum(*own)
 
 
 def conclude(task: Task, fits: list[Fit], points: Tensor) -> FlatAnalysis:

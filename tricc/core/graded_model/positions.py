@@ -42,6 +42,13 @@ class Positions:
     log_likelihood: float = 0.0  # the expected one, in nats over random answers
     evidence: float = 0.0  # a lower bound
 
+    @property
+    def forecast(self) -> float:
+        """The log-likelihood of as many new answers, by the deviance information criterion."""
+        variances = self.spread.square()
+        learnt = 1 - variances / (self.mean.square() + variances).mean(0)
+        return self.log_likelihood - float(learnt.sum()) / 2
+
 
 def first_guess(points: Tensor) -> Positions:
     """Scale rough coordinates (n, d), so that typical answers are neither random nor certain."""
