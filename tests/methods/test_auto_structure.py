@@ -56,6 +56,17 @@ def test_confidence_falls_towards_a_cut_through_a_continuum():
     assert model.confidence_[abs(line) < 0.2].min() < 0.75
 
 
+@pytest.mark.parametrize("k", [2, 7])
+def test_flat_clusters_that_are_cut_or_joined_by_force_are_not_sure(k):
+    model = tricc.cluster(planted(32, 4, n_answers=1500, noise=0.1)[0], n_clusters=k)
+    assert model.model_ == "flat" and model.confidence_.max() < 0.9
+
+
+def test_few_answers_on_wide_clusters_get_the_map_that_predicts_them_better():
+    points = np.random.default_rng(0).normal(size=(60, 3)) + [4, 0, 0] * (np.arange(60) % 2)[:, None]
+    assert tricc.cluster(geometric(points, n_answers=1200, noise=0.2, kind="anchor")).model_ == "block"
+
+
 def repeated(how):
     once = planted(30, 1, n_answers=600)[0].rows.numpy()
     if how == "weights":

@@ -33,6 +33,17 @@ def test_the_search_finds_k_between_the_rungs_of_its_ladder(k):
     assert [fit.evidence for fit in fits] == sorted((fit.evidence for fit in fits), reverse=True)
 
 
+def test_blur_spares_tight_clusters_and_ends_the_cutting_of_an_even_cloud():
+    rng = np.random.default_rng(0)
+    far = np.arange(160) >= 120
+    found = as_map(10 * rng.random((160, 2)) + far[:, None] * [40, 0])
+    sharp = levels.search(found, plain.generator())
+    assert sharp[0].k > 2 and ari(far, levels.without_detail(found, sharp)[1][0].labels) == 1
+
+    found = as_map(10 * (np.arange(120) % 20)[:, None] + rng.normal(size=(120, 2)))
+    assert levels.without_detail(found, levels.search(found, plain.generator()))[1][0].k == 20
+
+
 def test_batches_hold_every_k_once_and_stay_within_their_memory(monkeypatch):
     monkeypatch.setattr(levels, "BATCH_CELLS", 1000)
     assert list(levels._batches([2, 3, 4, 5, 20, 50, 200], 10)) == [[2, 3, 4, 5, 20], [50], [200]]

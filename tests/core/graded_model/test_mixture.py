@@ -8,13 +8,19 @@ from scipy.spatial.distance import cdist
 from sklearn.metrics import adjusted_rand_score as ari
 
 from tricc.core.graded_model.mixture import fit_mixtures, squared_distances
+from tricc.core.graded_model.positions import Positions
 from tricc.core.graded_model.proposals import lloyd, propose
 from tricc.core.tree import cut, ward_tree
 
 
 def fitted(points, starts, k=None):
     points, starts = torch.tensor(points).float(), torch.tensor(np.stack(starts))
-    return fit_mixtures(points[None], torch.full_like(points, 0.1), starts, k or int(starts.max()) + 1)
+    return fit_mixtures(
+        points[None],
+        Positions(points, torch.full_like(points, 0.1**0.5), torch.ones(1)),
+        starts,
+        k or int(starts.max()) + 1,
+    )
 
 
 def test_squared_distances_equal_scipys():

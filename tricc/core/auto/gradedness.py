@@ -61,7 +61,7 @@ def misfit(task: Task, labels: Tensor) -> float:
     """
     rows = task.rows.gathered()
     at, n, options = rows.columns.long(), rows.n_items, len(PAIRS[task.kind])
-    first, second = (at[list(side)] for side in zip(*PAIRS[task.kind], strict=True))
+    first, second = (torch.stack([at[i] for i in side]) for side in zip(*PAIRS[task.kind], strict=True))
     together = (labels[first] == labels[second]).long()
     situation = 2 * together.sum(0) + together
     offers = rows.zeros(options, 8).scatter_add_(1, situation, rows.ones().expand(options, -1)).double()

@@ -79,11 +79,14 @@ class FlatAnalysis:
 
 
 def _overlap(forced: Fit, best: Fit) -> Tensor:
-    """Flat clusters are cut or joined by chance. How much of each item's cluster the best fit shares."""
+    """How much of each item's cluster the best fit shares, and at most the mean of that.
+
+    Which flat clusters are cut or joined, and where, is a matter of chance.
+    """
     both = number_keys(forced.labels * best.k + best.labels)[1]
-    common = sizes(both, len(both))[both]
     own = [sizes(fit.labels, fit.k)[fit.labels] for fit in (forced, best)]
-    return common.double() / torch.maximum(*own)
+    shares = sizes(both, len(both))[both].double() / torch.maximum(*own)
+    return shares.minimum(shares.mean())
 
 
 def conclude(task: Task, fits: list[Fit], points: Tensor) -> FlatAnalysis:

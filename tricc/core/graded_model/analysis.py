@@ -34,9 +34,15 @@ class GradedAnalysis:
     model = "block"
 
     @cached_property
+    def _searched(self) -> tuple[Positions, list[Fit]]:
+        """The map at the resolution on which clusters are judged, and the fits."""
+        found, fits = levels.without_detail(self.found, levels.search(self.found, self.task.generator))
+        return found, [*fits, one_cluster(self.pairs.rows)]
+
+    @property
     def fits(self) -> list[Fit]:
         """One for each number of clusters tried, the best first."""
-        return [*levels.search(self.found, self.task.generator), one_cluster(self.pairs.rows)]
+        return self._searched[1]
 
     def refined(self, more: Rows) -> "GradedAnalysis":
         """The same map after a few steps on a larger sample."""
@@ -51,7 +57,8 @@ class GradedAnalysis:
     def finish(self, k: int | None) -> Fit:
         """The best fit, or the best with exactly k clusters, with its confidence."""
         fit = self.fits[0] if k is None or k == self.fits[0].k else self._with_k(k)
-        return replace(fit, confidence=repeats.confidence(self.pairs, self.found, fit, self.task.generator))
+        sure = repeats.confidence(self.pairs, self._searched[0], fit, self.task.generator)
+        return replace(fit, confidence=sure)
 
     def structure(self) -> str:
         points, labels = levels.host_points(self.found), self.fits[0].labels.cpu().numpy()
@@ -60,7 +67,7 @@ class GradedAnalysis:
     def other_levels(self, fit: Fit) -> list[Fit]:
         cells, points = self.pairs.rows.cells(fit.labels, fit.k), levels.host_points(self.found)
         tree = best_tree(points, fit.labels.cpu().numpy(), cells, self.task.kind)
-        return levels.other_levels(self.found, fit, tree)
+        return levels.other_levels(self._searched[0], fit, tree)
 
     def map(self, fit: Fit) -> Tensor:
         return self.found.mean.double()
@@ -78,7 +85,7 @@ class GradedAnalysis:
         task = self.task
         if k == 1:
             return one_cluster(task.rows)
-        fit, tightest = levels.with_k(self.found, k, task.generator)
+        fit, tightest = levels.with_k(self._searched[0], k, task.generator)
         if task.kind == MOST_CENTRAL or k > MOST_POLISHED:
             return fit
         trials = [block_search.settle(task, labels, POLISH_ROUNDS) for labels in (fit.labels, tightest)]

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import torch
@@ -17,6 +18,8 @@ EVERY_K_UP_TO = 16
 RUNGS = 6  # values of k tried for each doubling beyond that
 BEYOND = 24  # the search goes on to twice the best k, or to this many more
 TWINS = 3  # items to a cluster. Fewer say little of their own spread, and must win by a margin.
+EVEN_LINE = 2 - 2 * math.log(2)  # the separation of cuts through a line, the most that a continuum gives
+DETAIL = 1 / 7  # the blur, as a share of the standard deviation along the map's widest axis
 MOST_OTHERS = 3
 ANOTHER_LEVEL = 1.3  # levels differ by more than this factor in k,
 SAME_LEVEL = 0.9  # and agree with an adjusted Rand index below this
@@ -47,6 +50,25 @@ def search(found: Positions, generator: torch.Generator) -> list[Fit]:
     for reach in 2 ** (1 / RUNGS) - 1, 0.02:
         leader = attempt(leader + np.linspace(-1, 1, 9) * max(leader * reach, 2))
     return sorted(best.values(), key=lambda fit: -fit.evidence)
+
+
+def without_detail(found: Positions, fits: list[Fit]) -> tuple[Positions, list[Fit]]:
+    """Where the best clusters are no clearer than cuts through a line, judge all on a blurred map.
+
+    Many answers give a map so sharp that a mixture spends clusters on the shape of one cloud.
+    """
+    if fits[0].separation > EVEN_LINE:
+        return found, fits
+    points = host_points(found)
+    resolution = DETAIL**2 * float(np.linalg.eigvalsh(np.atleast_2d(np.cov(points.T)))[-1])
+    if resolution < 2 * found.resolution:
+        return found, fits
+    found = replace(found, resolution=resolution)
+    starts = {fit.k: fit.labels for fit in fits if fit.k <= max(fits[0].k, EVERY_K_UP_TO)}
+    batches = (torch.stack([starts[k] for k in batch]) for batch in _batches(sorted(starts), len(points)))
+    return found, sorted(
+        (fit for batch in batches for fit in _fits(found, batch)), key=lambda fit: -fit.evidence
+    )
 
 
 def with_k(found: Positions, k: int, generator: torch.Generator) -> tuple[Fit, Tensor]:
@@ -101,7 +123,7 @@ def _batches(ks: list[int], n: int) -> Iterator[list[int]]:
 
 
 def _mixtures(found: Positions, labels: Tensor) -> Mixtures:
-    return fit_mixtures(found.mean[None], found.spread.square(), labels, int(labels.max()) + 1)
+    return fit_mixtures(found.mean[None], found, labels, int(labels.max()) + 1)
 
 
 def _records(found: Positions, mixtures: Mixtures, labels: Tensor) -> list[Fit]:

@@ -12,13 +12,13 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
+from tricc.core.graded_model.positions import Positions
 from tricc.core.labels import arange
 
 TAILS = 5.0  # Student's degrees of freedom
 SAME_WIDTH = 4.0  # the shape of the prior on λ
 SAME_SIZE = 10.0  # the concentration of the prior on the shares
 ROUNDNESS = 0.5  # how far ψ is drawn from the clusters' common shape to a sphere
-RESOLUTION = 0.15  # the least variance along an axis: such small distances hardly change an answer
 ROUNDS = 10
 
 
@@ -37,9 +37,9 @@ def members(labels: Tensor, k: int) -> Tensor:
     return (labels[..., None] == arange(k, labels)).float()
 
 
-def fit_mixtures(points: Tensor, variances: Tensor, labels: Tensor, k: int) -> Mixtures:
-    """Fit to ``points`` (b or 1, n, d) with posterior ``variances`` (n, d), from labels (b, n) below k."""
-    n, d = variances.shape
+def fit_mixtures(points: Tensor, found: Positions, labels: Tensor, k: int) -> Mixtures:
+    """Fit to ``points`` (b or 1, n, d), as blurred as those ``found``, from labels (b, n) below k."""
+    (n, d), variances = found.mean.shape, found.spread.square()
     points = points - points.mean(1, keepdim=True)
     chances = weights = members(labels, k)
     counts = chances.sum(1)[..., None]
@@ -47,9 +47,9 @@ def fit_mixtures(points: Tensor, variances: Tensor, labels: Tensor, k: int) -> M
     size, absent = present.sum(1, keepdim=True), present.log().mT
     sums, squares = chances.mT @ points, points.square()
     within = squares.sum((1, 2)) - (sums.square() / counts.clamp(min=1)).sum((1, 2))
-    within = (within.clamp(min=0) / (n - size.view(-1)).clamp(min=1) / d + RESOLUTION).view(-1, 1, 1)
+    within = (within.clamp(min=0) / (n - size.view(-1)).clamp(min=1) / d + found.resolution).view(-1, 1, 1)
     # An item's doubt widens its cluster, though by less than itself: the cluster also narrows the doubt.
-    moments = squares + (variances * within / (variances + within)).clamp_(min=RESOLUTION)
+    moments = squares + (variances * within / (variances + within)).clamp_(min=found.resolution)
     breadth = moments.mean((1, 2), keepdim=True)
     shape, tightness = within.expand(-1, 1, d), torch.ones_like(counts)
 

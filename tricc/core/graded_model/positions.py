@@ -28,6 +28,7 @@ FIRST_SIZE = 8.0  # the root mean square distance from the centre, at the start
 MOMENTUM, MEMORY = 0.8, 0.9  # Adam's β₁ and β₂, short because the whole fit is
 JUDGE_EVERY = 8  # steps between estimates of the attention
 AVERAGED = 4  # the last steps, over which the likelihood is averaged
+RESOLUTION = 0.15  # a variance; such small distances hardly change an answer
 IDLE = 0.05  # a dimension with less than this share of the widest one's spread is dropped
 
 
@@ -41,6 +42,7 @@ class Positions:
     workers: Attention | None = None  # None if they count equally
     log_likelihood: float = 0.0  # the expected one, in nats over random answers
     evidence: float = 0.0  # a lower bound
+    resolution: float = RESOLUTION  # the least variance of a cluster along an axis
 
     @property
     def forecast(self) -> float:

@@ -43,7 +43,7 @@ def confidence(pairs: Pairs, found: Positions, fit: Fit, generator: torch.Genera
         grouped = (centres_of(points, nodes, np.ones(n)) for points in batch.cpu().double().numpy())
         cuts = [cut(ward_tree(centres, weights=counts), k)[nodes] for centres, counts in grouped]
         starts = propose(batch, cuts, generator)
-        soft = fit_mixtures(batch, found.spread.square(), starts, k).chances
+        soft = fit_mixtures(batch, found, starts, k).chances
         chances = members(kept_whole(soft.argmax(2), starts), k).lerp_(soft, SOFT)
         matches = [
             linear_sum_assignment(table, maximize=True)[1] for table in (own.T @ chances).cpu().numpy()
