@@ -35,6 +35,12 @@ def test_attention_saves_a_study_and_equal_workers_is_as_if_none_were_known():
     assert ari(truth, tricc.cluster(answers).labels_) > max(0.85, ari(truth, equal.labels_) + 0.1)
 
 
+def test_clusters_that_clickers_hide_from_the_spectrum_are_found():
+    crowd = {"n_workers": 30, "n_clickers": 15, "kind": "most-central"}
+    answers, truth = planted(120, 8, n_answers=9000, noise=0.1, random_state=3, **crowd)
+    assert ari(truth, tricc.cluster(answers).labels_) > 0.9
+
+
 def test_a_worker_with_few_answers_is_judged_by_the_others_and_keeps_their_name():
     answers, truth = planted(30, 2, n_answers=1500, noise=0.1)
     (a, b), other = np.flatnonzero(truth == 0)[:2], np.flatnonzero(truth == 1)[0]

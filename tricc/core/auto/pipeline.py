@@ -23,7 +23,8 @@ FINAL_PER_ITEM, FINAL_ANSWERS = 600, 250_000  # a map is finished on the larger 
 LARGE = 200_000  # answers, beyond which no search is run merely in case it helps
 MUCH_DOUBT = 0.95  # below this mean confidence, a map competes with the flat fit in any case
 GRADED_SHARE = 0.02  # of the flat evidence; if more lies unexplained, the map is tried at once
-MISFIT, FEW = 3.0, 50_000  # standard errors, and the answers beyond which the other tests see enough
+MISFIT = 3.0  # standard errors
+FEW = 6000  # answers. With more, a spectrum that agrees with the flat clusters is test enough.
 
 Analysis = FlatAnalysis | GradedAnalysis
 
@@ -94,8 +95,8 @@ def _compare(
     if (beats(block, flat) or (whole and small and shaky)) and beats(graded().found.evidence, flats[0]):
         return graded()
     # A map pays for every coordinate, and with few answers can lose to clusters that plainly do not fit.
-    testable = task.rows.n_answers <= FEW and flats[0].evidence > MARGIN
-    if testable and misfit(apart, flats[0].labels) > MISFIT:
+    untested = task.rows.n_answers <= FEW or (small and rank >= flats[0].k)
+    if untested and flats[0].evidence > MARGIN and misfit(apart, flats[0].labels) > MISFIT:
         found = graded().found
         if found.evidence > MARGIN and found.forecast > flats[0].log_likelihood + MARGIN:
             return graded()

@@ -18,7 +18,7 @@ def soft_fits(task: Task, hard: Fit, points: Tensor, rank: int) -> list[Fit]:
     """Fits for the values of k that could be right, as far as the budget goes. Best first."""
     n, answers = task.rows.n_items, task.rows.n_answers
     tried: dict[int, Fit] = {}
-    spent = 0
+    spent, telling = 0, 0 < task.n_workers <= answers / TELLING
 
     def attempt(k: int, base: Fit | None, wary: bool = False) -> bool:
         """Try k from another fit's labels or afresh, and say whether that gave the best fit yet."""
@@ -41,7 +41,7 @@ def soft_fits(task: Task, hard: Fit, points: Tensor, rank: int) -> list[Fit]:
         unequal = bool(tried) and tried[leader()].evidence > MARGIN and tried[leader()].unequal
         attempt(k, None, wary=unequal)
         faint = all(fit.evidence <= MARGIN + FAINT * n for fit in tried.values())
-        if faint and not unequal and 0 < task.n_workers <= answers / TELLING:
+        if faint and not unequal and telling:
             attempt(k, None, wary=True)
 
     attempt(hard.k, hard)
@@ -52,9 +52,14 @@ def soft_fits(task: Task, hard: Fit, points: Tensor, rank: int) -> list[Fit]:
         past_the_peak = tried and tried[leader()].evidence > MARGIN and k > 2 * leader()
         if k not in tried and k <= n // 4 and 6 * answers / (n * k) < FEW_MEETINGS and not past_the_peak:
             afresh(k)
+    # Clickers hide clusters whose items meet often, too: with half of them, it takes four times the answers.
+    for k in reversed(GRID):
+        hidden = all(fit.evidence <= MARGIN + FAINT * n for fit in (hard, *tried.values()))
+        if hidden and telling and k <= n // 4 and 1 <= 6 * answers / (n * k) / FEW_MEETINGS < 4:
+            attempt(k, None, wary=True)
     while tried and tried[k := leader()].evidence > 0:
         steps = (-1, 1) if tried[k].confidence.mean() > 0.95 else (-1, 1, -2, 2)
-        if not any(attempt(k + step, tried[k]) for step in steps):
+        if not any(attempt(k + step, tried[k], wary=tried[k].unequal) for step in steps):
             break
     fits = sorted(tried.values(), key=_standing, reverse=True)
     # Beliefs can settle on a worse solution than the hard search found, or not be run for its k.
