@@ -53,7 +53,7 @@ def soft_fits(task: Task, hard: Fit, points: Tensor, rank: int) -> list[Fit]:
         if k not in tried and k <= n // 4 and 6 * answers / (n * k) < FEW_MEETINGS and not past_the_peak:
             afresh(k)
     # Clickers hide clusters whose items meet often, too: with half of them, it takes four times the answers.
-    for k in reversed(GRID):
+    for k in 2 * GRID[::-1]:  # so near the limit of detection, a second start can succeed
         hidden = all(fit.evidence <= MARGIN + FAINT * n for fit in (hard, *tried.values()))
         if hidden and telling and k <= n // 4 and 1 <= 6 * answers / (n * k) / FEW_MEETINGS < 4:
             attempt(k, None, wary=True)
