@@ -13,7 +13,7 @@ def one_map(maps: list[Tensor]) -> list[Tensor]:
 
     Nothing is known of the distances between groups. They are made larger than any within a group.
     """
-    turned = [_principal(points.cpu().numpy()) for points in maps]
+    turned = [_principal(points.cpu()) for points in maps]
     width = max(points.shape[1] for points in turned)
     step = 4.5 * max(float(points.norm(dim=1).max()) for points in turned) or 1.0
     placed = [pad(points, (0, width - points.shape[1])) for points in turned]
@@ -30,9 +30,8 @@ def one_tree(points: np.ndarray, levels: list[np.ndarray]) -> np.ndarray:
     return ward_tree(np.nan_to_num(points), [np.where(known, labels, alone) for labels in nested])
 
 
-def _principal(points: np.ndarray) -> Tensor:
+def _principal(points: Tensor) -> Tensor:
     """Each axis points to its farthest item, so that no rounding decides its sign."""
     centred = points - points.mean(0)
-    turned = centred @ np.linalg.eigh(centred.T @ centred)[1][:, ::-1]
-    farthest = turned[np.abs(turned).argmax(0), np.arange(turned.shape[1])]
-    return torch.from_numpy(turned * np.where(farthest < 0, -1, 1))
+    turned = centred @ torch.linalg.eigh(centred.T @ centred)[1].flip(1)
+    return turned * torch.where(turned.gather(0, turned.abs().argmax(0, keepdim=True)) < 0, -1, 1)

@@ -82,24 +82,27 @@ def assess(task: Task, labels: Tensor) -> Fit:
     return _assess(task, labels)[0]
 
 
-def _assess(task: Task, labels: Tensor) -> tuple[Fit, bool]:
-    """Also say whether any item would rather be in another cluster, or alone."""
+def _assess(task: Task, labels: Tensor) -> tuple[Fit, Tensor | None]:
+    """If any item would rather be in another cluster, or alone, also give each item's best cluster."""
     labels, k = compact(labels)
     if k == 1:
-        return one_cluster(task.rows), True
+        return one_cluster(task.rows), labels
     right, wrong = tally(task.rows, task.kind, labels)
     table = objective(task.kind, error_rate(task.kind, right, wrong)).gains(task.rows, labels, k)
     fit = weigh(labels, table, log_likelihood(task.kind, right, wrong), math.log1p(right + wrong) / 2)
-    return fit, bool(((fit.confidence < 0.5) | (table.gather(1, labels[:, None]).squeeze(1) < 0)).any())
+    restless = (fit.confidence < 0.5) | (table.gather(1, labels[:, None]).squeeze(1) < 0)
+    return fit, (table + size_bias(sizes(labels, k))).argmax(1) if restless.any() else None
 
 
 def polish(task: Task, labels: Tensor, points: Tensor) -> Fit:
-    """Carry labels over from a sample to all the answers, searching only if those move an item."""
-    fit, restless = _assess(task, labels)
-    if restless:
+    """Carry labels over from a sample to all the answers, searching only if one move each is not enough."""
+    fit, better = _assess(task, labels)
+    if better is None:
+        return fit
+    moved, better = _assess(task, better)
+    if better is not None or moved.k != fit.k:
         moved = assess(task, settle(task, fit.labels))
-        return moved if moved.k == fit.k else search(task, moved.labels, points)
-    return fit
+    return moved if moved.k == fit.k else search(task, moved.labels, points)
 
 
 def nucleate(task: Task) -> Tensor | None:
