@@ -33,6 +33,7 @@ Table = dict[str, np.ndarray]
 
 #: Tables of items × clusters and clusters × clusters stay about this large: clusters beyond are pooled.
 MAX_CELLS = 1 << 24
+LEAST_FOR_A_VIEW = 2  # answers an item. Fewer from the marked workers are not worth a fit of a large study.
 MIN_MODELLED, MAX_MODELLED = 200, 2000
 
 
@@ -227,14 +228,15 @@ class Diagnostics:
         """Nobody is called careless before a look for their view. A full search needs a reason."""
         if self.answers.workers is None:
             return []
-        model, marked = self.model, bool(self._pooled_workers["careless"].any())
+        model, pooled = self.model, self._pooled_workers
+        marked = int(pooled["answers"][pooled["careless"]].sum())
         fitted = isinstance(model, AutoClustering) and bool(model.attention_)
         default = copy.copy(model) if fitted else AutoClustering(progress=model.progress)
         seed = model.random_state if isinstance(model.random_state, int) else 0
         default.set_params(device="cpu", random_state=seed)
         small = len(self.answers) <= SMALL
-        thorough = (small and (marked or not fitted)) or clearly_divided(self.answers, default)
-        if not (thorough or marked):
+        thorough = (small and (marked > 0 or not fitted)) or clearly_divided(self.answers, default)
+        if not (thorough or marked >= LEAST_FOR_A_VIEW * self.answers.n_items):
             return []
         if fitted and default.get_params()["n_clusters"]:  # that was asked of all workers, not of each view
             default = clone(default).set_params(n_clusters=None)
