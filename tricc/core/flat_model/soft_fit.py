@@ -36,26 +36,28 @@ def soft_fits(task: Task, hard: Fit, points: Tensor, rank: int) -> list[Fit]:
     def leader() -> int:
         return max(tried, key=lambda k: _standing(tried[k]))
 
+    def faint(*fits: Fit) -> bool:
+        return all(fit.evidence <= MARGIN + FAINT * n for fit in fits)
+
     def afresh(k: int) -> None:
         """Random clickers can hide all structure from a run that trusts everyone."""
         unequal = bool(tried) and tried[leader()].evidence > MARGIN and tried[leader()].unequal
         attempt(k, None, wary=unequal)
-        faint = all(fit.evidence <= MARGIN + FAINT * n for fit in tried.values())
-        if faint and not unequal and telling:
+        if faint(*tried.values()) and not unequal and telling:
             attempt(k, None, wary=True)
 
     attempt(hard.k, hard)
     if not (tried and hard.k > rank):
         afresh(rank + 1)
+    meetings = {k: 6 * answers / (n * k) for k in GRID if k <= n // 4}
     # Small clusters, whose items seldom meet, can escape both the spectrum and the hard search.
-    for k in GRID:
+    for k in meetings:
         past_the_peak = tried and tried[leader()].evidence > MARGIN and k > 2 * leader()
-        if k not in tried and k <= n // 4 and 6 * answers / (n * k) < FEW_MEETINGS and not past_the_peak:
+        if k not in tried and meetings[k] < FEW_MEETINGS and not past_the_peak:
             afresh(k)
     # Clickers hide clusters whose items meet often, too: with half of them, it takes four times the answers.
-    for k in 2 * GRID[::-1]:  # so near the limit of detection, a second start can succeed
-        hidden = all(fit.evidence <= MARGIN + FAINT * n for fit in (hard, *tried.values()))
-        if hidden and telling and k <= n // 4 and 1 <= 6 * answers / (n * k) / FEW_MEETINGS < 4:
+    for k in 2 * [*reversed(meetings)]:  # so near the limit of detection, a second start can succeed
+        if telling and 1 <= meetings[k] / FEW_MEETINGS < 4 and faint(hard, *tried.values()):
             attempt(k, None, wary=True)
     while tried and tried[k := leader()].evidence > 0:
         steps = (-1, 1) if tried[k].confidence.mean() > 0.95 else (-1, 1, -2, 2)

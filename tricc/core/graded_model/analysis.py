@@ -47,7 +47,7 @@ class GradedAnalysis:
     def refined(self, more: Rows) -> "GradedAnalysis":
         """The same map after a few steps on a larger sample."""
         # More answers narrow the posterior, as far as the answers and not the prior set its width.
-        prior = (self.found.mean.square() + self.found.spread.square()).mean(0)
+        prior = self.found.prior
         precision = (
             (self.found.spread**-2 - 1 / prior).clamp(min=0) * more.n_answers / self.pairs.rows.n_answers
         )

@@ -45,10 +45,14 @@ class Positions:
     resolution: float = RESOLUTION  # the least variance of a cluster along an axis
 
     @property
+    def prior(self) -> Tensor:
+        """The prior's variance along each axis. -> (d,)"""
+        return (self.mean.square() + self.spread.square()).mean(0)
+
+    @property
     def forecast(self) -> float:
         """The log-likelihood of as many new answers, by the deviance information criterion."""
-        variances = self.spread.square()
-        learnt = 1 - variances / (self.mean.square() + variances).mean(0)
+        learnt = 1 - self.spread.square() / self.prior
         return self.log_likelihood - float(learnt.sum()) / 2
 
 
@@ -83,7 +87,7 @@ def fit_positions(
     Over the first half, ``prior_weight`` rises to 1, so that no dimension is switched off before it has had
     time to find its use.
     """
-    n, scale = len(start.mean), (start.mean.square() + start.spread.square()).mean(0).sqrt()
+    n, scale = len(start.mean), start.prior.sqrt()
     state = torch.cat([start.mean / scale, (start.spread / scale).log(), scale.log()[None]])
     z, log_sigma, log_scale = state.split([n, n, 1])
     first, second = torch.zeros_like(state), torch.zeros_like(state)

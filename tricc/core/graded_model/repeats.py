@@ -61,14 +61,13 @@ def _repeated_maps(pairs: Pairs, found: Positions, generator: torch.Generator) -
     units, n_units = _units(rows, generator)
     halves = torch.rand(count, n_units, generator=generator, dtype=torch.float32, device="cpu").argsort(1) % 2
     counts = torch.cat([torch.ones_like(halves[:1]), 2 * halves]).to(rows.device, torch.int8)
-    noise, variances = noise_pool(found.mean, steps, generator), found.spread.square()
-    prior = 1 / (found.mean.square() + variances).mean(0)
+    noise, precision = noise_pool(found.mean, steps, generator), 1 / found.prior
     maps, odds = [], click_odds(pairs, found.attention)
     for part in counts.split(max(BATCH_CELLS // max(len(rows), len(pairs)) // 4, 1)):
         points, by_row = found.mean.repeat(len(part), 1, 1), part.index_select(1, units)
         for step in range(steps):
             drawn = torch.addcmul(points, found.spread, noise(step))
-            slope = gradient(pairs, drawn, appeals(pairs, drawn), odds, by_row) - prior * points
+            slope = gradient(pairs, drawn, appeals(pairs, drawn), odds, by_row) - precision * points
             points += (slope * found.spread).clamp_(-LONGEST, LONGEST) * found.spread * STRIDE
         maps.append(points)
     moved = torch.cat(maps)
