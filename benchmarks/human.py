@@ -12,7 +12,7 @@ from sklearn.metrics import adjusted_rand_score as ari
 from sklearn.metrics.cluster import contingency_matrix
 
 import tricc
-from tricc.core.block import PAIRS
+from tricc.core.shared.block import PAIRS
 from tricc.simulate import geometric
 from tricc.support.names import ANCHOR, MOST_CENTRAL, ODD_ONE_OUT
 

@@ -10,7 +10,7 @@ from sklearn.metrics import adjusted_rand_score as ari
 from sklearn.mixture import BayesianGaussianMixture
 
 import tricc
-from tricc.core.block import PAIRS
+from tricc.core.shared.block import PAIRS
 from tricc.support.names import ANCHOR, MOST_CENTRAL, ODD_ONE_OUT
 
 HAS_RIVAL = importlib.util.find_spec("cblearn") is not None

@@ -5,7 +5,7 @@ import pandas as pd
 import plain
 
 import tricc
-from tricc.core import spectral
+from tricc.core.shared import spectral
 from tricc.simulate import geometric, planted
 
 

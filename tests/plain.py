@@ -6,8 +6,8 @@ import numpy as np
 import torch
 from scipy.cluster.hierarchy import fcluster
 
-from tricc.core.fit import Task
-from tricc.core.rows import Rows
+from tricc.core.shared.fit import Task
+from tricc.core.shared.rows import Rows
 from tricc.triplets import rows_of
 
 

@@ -19,9 +19,9 @@ from tricc.core.asking import choice
 from tricc.core.asking.balanced import n_questions
 from tricc.core.asking.graded_worlds import graded_worlds
 from tricc.core.asking.worlds import Worlds
-from tricc.core.fit import Fit, Task
 from tricc.core.graded_model.positions import Positions
-from tricc.core.rows import Rows
+from tricc.core.shared.fit import Fit, Task
+from tricc.core.shared.rows import Rows
 from tricc.simulate import geometric, planted
 from tricc.support.names import ANCHOR, KINDS
 

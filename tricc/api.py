@@ -7,7 +7,7 @@ import numpy as np
 import torch
 
 import tricc
-from tricc.core.flat import paper_cost
+from tricc.core.shared.flat import paper_cost
 from tricc.errors import InputError, check_choice
 from tricc.methods.base import TripletClusterer
 from tricc.support import ids

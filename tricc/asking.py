@@ -10,7 +10,7 @@ import torch
 from tricc.core.asking.balanced import first_batch, n_questions
 from tricc.core.asking.batch import next_batch
 from tricc.core.asking.standing import Standing
-from tricc.core.fit import Task
+from tricc.core.shared.fit import Task
 from tricc.errors import InputError, TriccWarning, check_choice, check_whole
 from tricc.io.from_memory import declared
 from tricc.methods.base import seed_of

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import torch
 
-from tricc.core.flat import paper_rows
 from tricc.core.paper import graph
 from tricc.core.paper.pairs import fold_with_index
+from tricc.core.shared.flat import paper_rows
 from tricc.errors import InputError
 from tricc.methods.base import seed_of
 from tricc.support import memory

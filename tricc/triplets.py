@@ -9,7 +9,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from tricc.core.rows import Rows
+from tricc.core.shared.rows import Rows
 from tricc.errors import InputError, TriccWarning, check_choice
 from tricc.io.checked import Checked, check_total, narrow
 from tricc.io.columns.coherence import in_order

@@ -23,7 +23,7 @@ def random_gaussians(n, d, rng):
 def state(monkeypatch):
     """Answers of three unequal workers, in several blocks and chunks, and a posterior in two dimensions."""
     monkeypatch.setattr(crowd_model, "BLOCK", 4)
-    monkeypatch.setattr("tricc.core.rows.CPU_CHUNK", 256)
+    monkeypatch.setattr("tricc.core.shared.rows.CPU_CHUNK", 256)
     rng = np.random.default_rng(0)
     rows = tricc.simulate.planted(6, 2, n_answers=14, noise=0.3)[0].rows
     answers = tricc.Triplets(rows, weights=rng.integers(1, 4, 14), workers=[0] * 9 + [1] + [2] * 4)

@@ -38,7 +38,7 @@ def weighted_answers(kind):
 @pytest.mark.parametrize("kind", ANCHOR_ROWS)
 @pytest.mark.parametrize("dimensions", [1, 2, 4])
 def test_the_loss_and_its_gradient_equal_plain_loops(kind, dimensions, monkeypatch):
-    monkeypatch.setattr("tricc.core.rows.CPU_CHUNK", 16)
+    monkeypatch.setattr("tricc.core.shared.rows.CPU_CHUNK", 16)
     answers, points = weighted_answers(kind), np.random.default_rng(0).normal(size=(6, dimensions))
     loss, gradient = tste.TSTELoss(rows_of(answers), kind)(torch.from_numpy(points))
     assert loss == pytest.approx(plain_loss(points, answers), rel=1e-12)

@@ -7,7 +7,7 @@ import pytest
 import torch
 
 import tricc
-from tricc.core.block import PAIRS
+from tricc.core.shared.block import PAIRS
 from tricc.core.views import sample
 from tricc.core.views.contrast import Contrast
 from tricc.core.views.panel import Panel, score

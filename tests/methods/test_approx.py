@@ -16,7 +16,7 @@ from tricc.core.paper.graph import consistent
 from tricc.core.paper.regions import grow_regions, guarantee, round_metric
 from tricc.core.paper.relaxation import relax
 from tricc.core.paper.signed import disagreements, signed_graph
-from tricc.core.rows import Rows
+from tricc.core.shared.rows import Rows
 from tricc.methods import approx
 
 N = 6

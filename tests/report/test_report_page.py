@@ -17,7 +17,7 @@ from report_studies import Given, Mapped, awkward, nested, planted
 
 import tricc
 from tricc import cli, report
-from tricc.core.block import fit_block
+from tricc.core.shared.block import fit_block
 from tricc.report import levels, page
 from tricc.report.images import thumbnails
 

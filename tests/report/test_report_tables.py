@@ -10,7 +10,7 @@ from sklearn.datasets import make_blobs
 from sklearn.exceptions import NotFittedError
 
 import tricc
-from tricc.core import rows as core_rows
+from tricc.core.shared import rows as core_rows
 from tricc.methods.confidence import item_confidence
 from tricc.report import Diagnostics, agreement, diagnostics
 from tricc.support.names import KINDS

@@ -9,10 +9,10 @@ import torch
 
 import tricc
 from tricc import simulate
-from tricc.core import kernels, search
-from tricc.core import rows as rows_module
-from tricc.core.flat import Flat
 from tricc.core.paper.graph import consistent
+from tricc.core.shared import kernels, search
+from tricc.core.shared import rows as rows_module
+from tricc.core.shared.flat import Flat
 from tricc.support.names import KINDS
 from tricc.triplets import rows_of
 

@@ -20,8 +20,8 @@ import torch
 from torch import Tensor
 from torch.nn.functional import logsigmoid
 
-from tricc.core.labels import arange, pair_keys, sizes
-from tricc.core.rows import Rows, chunk_size
+from tricc.core.shared.labels import arange, pair_keys, sizes
+from tricc.core.shared.rows import Rows, chunk_size
 
 ITEM_VARIANCE, WEIGHT_VARIANCE, BIAS_VARIANCE = 5.0, 10.0, 1.0
 BLOCK = 64  # the most pairs of one worker that are multiplied together

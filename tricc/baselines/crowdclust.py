@@ -7,7 +7,7 @@ from torch import Tensor
 from tricc.baselines.base import EmbeddingClusterer
 from tricc.baselines.crowd_model import CrowdModel, pair_labels
 from tricc.baselines.start import spectral_start
-from tricc.core.flat import paper_rows
+from tricc.core.shared.flat import paper_rows
 from tricc.methods.base import Problem
 from tricc.support import memory
 from tricc.support.devices import Device

@@ -4,7 +4,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from tricc.core import spectral
+from tricc.core.shared import spectral
 from tricc.methods.base import Problem
 
 JITTER = 0.01  # parts the items whose answers are alike, and fills the dimensions that a small group lacks

@@ -12,9 +12,9 @@ from torch.nn.functional import softplus
 from tricc.baselines.base import EmbeddingClusterer
 from tricc.baselines.lbfgs import minimise
 from tricc.baselines.start import spectral_start
-from tricc.core.flat import paper_rows
-from tricc.core.labels import pair_keys
-from tricc.core.rows import Rows, chunk_size, sum_by_key
+from tricc.core.shared.flat import paper_rows
+from tricc.core.shared.labels import pair_keys
+from tricc.core.shared.rows import Rows, chunk_size, sum_by_key
 from tricc.methods.base import Problem
 from tricc.support.devices import Device
 from tricc.support.names import ODD_ONE_OUT

@@ -6,11 +6,11 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from tricc.core.flat import paper_rows
 from tricc.core.paper.graph import consistent
 from tricc.core.paper.regions import round_metric
 from tricc.core.paper.relaxation import relax
 from tricc.core.paper.signed import signed_graph
+from tricc.core.shared.flat import paper_rows
 from tricc.errors import InputError
 from tricc.methods.base import Problem, TripletClusterer
 from tricc.support.devices import Device

@@ -8,12 +8,12 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from tricc.core import attention
-from tricc.core.auto.atlas import one_map, one_tree
+from tricc.core.auto.join_groups import one_map, one_tree
 from tricc.core.auto.pipeline import Analysis, analyse
-from tricc.core.block import PAIRS
-from tricc.core.fit import Fit, Task
 from tricc.core.flat_model import flat_fit
+from tricc.core.shared import attention
+from tricc.core.shared.block import PAIRS
+from tricc.core.shared.fit import Fit, Task
 from tricc.errors import InputError, TriccWarning
 from tricc.methods.base import Problem, TripletClusterer, share_clusters
 from tricc.support.devices import Device
@@ -171,9 +171,9 @@ class AutoClustering(TripletClusterer):
     def _judge_workers(self, problem: Problem, tasks: list[Task], analyses: list[Analysis]) -> None:
         self.attention_ = self._careless = None
         if tasks[0].n_workers and problem.answers.worker_ids is not None:
-            table = analyses[0].lifts(tasks[0])
+            table = analyses[0].ratios(tasks[0])
             for analysis, task in zip(analyses[1:], tasks[1:], strict=True):
-                table = table + analysis.lifts(task)
+                table = table + analysis.ratios(task)
             judged = attention.judge(table, attention.pooled(table))
             self.attention_ = dict(
                 zip(problem.answers.worker_ids.tolist(), judged.mean.tolist(), strict=True)

@@ -11,11 +11,11 @@ from sklearn.base import BaseEstimator, ClusterMixin
 from sklearn.utils.validation import check_is_fitted
 from torch import Tensor
 
-from tricc.core.block import CLICKED, Block, fit_block
-from tricc.core.components import components
-from tricc.core.flat import paper_cost
-from tricc.core.labels import arange, by_size, compact
-from tricc.core.rows import Rows
+from tricc.core.shared.block import CLICKED, Block, fit_block
+from tricc.core.shared.components import components
+from tricc.core.shared.flat import paper_cost
+from tricc.core.shared.labels import arange, by_size, compact
+from tricc.core.shared.rows import Rows
 from tricc.errors import InputError, TriccWarning, check_whole
 from tricc.support import ids
 from tricc.support.devices import Device

@@ -3,8 +3,8 @@
 import numpy as np
 import torch
 
-from tricc.core.block import Block
-from tricc.core.fit import weigh
+from tricc.core.shared.block import Block
+from tricc.core.shared.fit import weigh
 from tricc.triplets import Triplets, rows_of
 
 

@@ -13,8 +13,8 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from tricc.core.auto.dependence import design_effect, disentangle
-from tricc.core.block import fit_block
-from tricc.core.fit import MARGIN, Task
+from tricc.core.shared.block import fit_block
+from tricc.core.shared.fit import DECISIVE_NATS, Task
 from tricc.core.views.contrast import OWN_SHARE
 from tricc.core.views.crowd import assign
 from tricc.core.views.division import MOST_GROUPS
@@ -85,7 +85,7 @@ def _differ(fits: Subgroups, doubted: np.ndarray, careful: np.ndarray) -> bool:
     rows = rows_of(answers_of(fits.answers, careful)).within(labels >= 0)
     # The evidence has paid for the labels, so it understates how well they would predict new answers.
     expected = best.evidence * rows.n_answers / answers_of(fits.answers, doubted).n_answers
-    if OWN_SHARE * expected < MARGIN:
+    if OWN_SHARE * expected < DECISIVE_NATS:
         return False
     theirs = fit_block(rows.cells(labels[labels >= 0], best.n_clusters), fits.answers.kind)
     return theirs.log_likelihood - theirs.complexity < (1 - OWN_SHARE) * expected

@@ -3,10 +3,10 @@
 import numpy as np
 from torch import Tensor
 
-from tricc.core.flat import Flat, paper_rows
-from tricc.core.labels import arange
 from tricc.core.paper.graph import consistent
-from tricc.core.search import climb, climb_in_order
+from tricc.core.shared.flat import Flat, paper_rows
+from tricc.core.shared.labels import arange
+from tricc.core.shared.search import climb, climb_in_order
 from tricc.errors import InputError, check_choice
 from tricc.methods.base import Problem, TripletClusterer
 from tricc.support.devices import Device

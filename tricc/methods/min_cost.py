@@ -2,13 +2,13 @@
 
 from torch import Tensor
 
-from tricc.core.flat import paper_rows
-from tricc.core.labels import arange
 from tricc.core.paper import graph
 from tricc.core.paper.disturbances import SATISFIED
 from tricc.core.paper.pairs import fold
 from tricc.core.paper.restarts import EXHAUSTIVE_ITEMS, exhaustive, improve
-from tricc.core.search import climb
+from tricc.core.shared.flat import paper_rows
+from tricc.core.shared.labels import arange
+from tricc.core.shared.search import climb
 from tricc.errors import check_whole
 from tricc.methods.base import Problem, TripletClusterer
 from tricc.support.devices import Device

@@ -8,7 +8,7 @@ import numpy as np
 import torch
 from sklearn.base import clone
 
-from tricc.core.rows import Rows
+from tricc.core.shared.rows import Rows
 from tricc.errors import InputError
 from tricc.methods.base import TripletClusterer
 from tricc.support.words import counted

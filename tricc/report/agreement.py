@@ -11,8 +11,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from tricc.core.block import Block, fit_block
-from tricc.core.rows import DENSE_KEYS, Rows
+from tricc.core.shared.block import Block, fit_block
+from tricc.core.shared.rows import DENSE_KEYS, Rows
 
 SAMPLE = 1 << 20  # rows that suffice to fit a model of many clusters
 

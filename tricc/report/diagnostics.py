@@ -12,7 +12,7 @@ import torch
 from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
-from tricc.core.block import PAIRS, Block
+from tricc.core.shared.block import PAIRS, Block
 from tricc.core.views.division import SMALL
 from tricc.errors import InputError, TriccWarning, check_whole
 from tricc.methods.auto import AutoClustering

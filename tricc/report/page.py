@@ -11,7 +11,7 @@ import jinja2
 import numpy as np
 
 import tricc
-from tricc.core.components import components
+from tricc.core.shared.components import components
 from tricc.io.output import check_output, whole_file
 from tricc.methods.base import TripletClusterer
 from tricc.report import plots, text

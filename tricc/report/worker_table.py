@@ -1,4 +1,4 @@
-"""The table of the workers. Each is judged under their own view, by the model of ``core.attention``."""
+"""The table of the workers. Each is judged under their own view, by the model of ``shared.attention``."""
 
 from dataclasses import replace
 
@@ -6,11 +6,11 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from tricc.core import attention
-from tricc.core.block import PAIRS, Block
-from tricc.core.fit import MARGIN
-from tricc.core.prior import log_prior
-from tricc.core.rows import Chunk
+from tricc.core.shared import attention
+from tricc.core.shared.block import PAIRS, Block
+from tricc.core.shared.fit import DECISIVE_NATS
+from tricc.core.shared.prior import log_prior
+from tricc.core.shared.rows import Chunk
 from tricc.methods.base import TripletClusterer
 from tricc.methods.subgroups import judged_by, rows_with_people
 from tricc.report.agreement import Tally, judge
@@ -50,7 +50,7 @@ def _has_structure(model: TripletClusterer, labels: Tensor, block: Block) -> boo
     if hasattr(model, "model_"):
         return model.model_ != "none"
     sizes = labels.bincount()
-    return block.log_likelihood - block.complexity + log_prior(sizes[sizes > 0]) > MARGIN
+    return block.log_likelihood - block.complexity + log_prior(sizes[sizes > 0]) > DECISIVE_NATS
 
 
 def _from_lifts(answers: Triplets, labels: Tensor, block: Block) -> np.ndarray:

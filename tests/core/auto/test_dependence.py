@@ -11,7 +11,7 @@ import torch
 
 import tricc
 from tricc.core.auto.dependence import design_effect, disentangle, question_and_answer
-from tricc.core.fit import Task
+from tricc.core.shared.fit import Task
 from tricc.support.names import KINDS
 
 every_kind = pytest.mark.parametrize("kind", KINDS)

@@ -8,7 +8,7 @@ import pytest
 import torch
 
 from tricc.core.auto.gradedness import misfit
-from tricc.core.fit import Task
+from tricc.core.shared.fit import Task
 from tricc.simulate import geometric, planted
 from tricc.support.names import KINDS
 

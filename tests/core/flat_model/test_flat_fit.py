@@ -7,10 +7,10 @@ import plain
 import pytest
 import torch
 
-from tricc.core import spectral
-from tricc.core.flat import Flat
 from tricc.core.flat_model import flat_fit
 from tricc.core.flat_model.resize import resize
+from tricc.core.shared import spectral
+from tricc.core.shared.flat import Flat
 from tricc.simulate import planted
 from tricc.support.names import KINDS
 

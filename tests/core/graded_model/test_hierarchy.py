@@ -7,7 +7,7 @@ import torch
 from sklearn.metrics import adjusted_rand_score as ari
 
 from tricc.core.graded_model.hierarchy import agreement, best_tree, directions
-from tricc.core.tree import cut, ward_tree
+from tricc.core.shared.tree import cut, ward_tree
 from tricc.simulate import geometric
 from tricc.support.names import KINDS, MOST_CENTRAL
 

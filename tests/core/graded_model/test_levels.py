@@ -11,7 +11,7 @@ from sklearn.metrics import adjusted_rand_score as ari
 from tricc.core.graded_model import levels
 from tricc.core.graded_model.boundaries import has_boundaries
 from tricc.core.graded_model.positions import Positions
-from tricc.core.tree import cut, ward_tree
+from tricc.core.shared.tree import cut, ward_tree
 
 
 def as_map(points):

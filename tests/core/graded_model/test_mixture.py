@@ -10,7 +10,7 @@ from sklearn.metrics import adjusted_rand_score as ari
 from tricc.core.graded_model.mixture import fit_mixtures, squared_distances
 from tricc.core.graded_model.positions import Positions
 from tricc.core.graded_model.proposals import lloyd, propose
-from tricc.core.tree import cut, ward_tree
+from tricc.core.shared.tree import cut, ward_tree
 
 
 def fitted(points, starts, k=None):

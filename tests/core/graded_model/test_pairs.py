@@ -5,9 +5,9 @@ import plain
 import pytest
 import torch
 
-from tricc.core import rows as rows_module
 from tricc.core.graded_model import pairs as pairs_module
 from tricc.core.graded_model.pairs import Pairs
+from tricc.core.shared import rows as rows_module
 from tricc.support.names import KINDS
 
 

@@ -8,10 +8,10 @@ import pytest
 import torch
 from scipy.spatial.distance import pdist
 
-from tricc.core import spectral
 from tricc.core.graded_model import positions
 from tricc.core.graded_model.analysis import draw_map
 from tricc.core.graded_model.pairs import Pairs
+from tricc.core.shared import spectral
 from tricc.simulate import geometric, planted
 from tricc.support.names import KINDS
 
@@ -36,7 +36,7 @@ def test_the_likelihood_equals_a_plain_loop_and_its_gradient_autograds(kind, car
     points = 2 * torch.randn(2, 9, 3, generator=plain.generator())
     points[:, 1] = points[:, 0]  # a distance has no gradient here
     counts = torch.tensor(np.stack([np.ones(30), rng.integers(3, size=30)])).to(torch.int8)
-    appeal, odds = positions.appeals(pairs, points), positions.click_odds(pairs, care)
+    logits, odds = positions.pair_logits(pairs, points), positions.click_odds(pairs, care)
 
     free = points.double().requires_grad_()
     values = [
@@ -44,11 +44,11 @@ def test_the_likelihood_equals_a_plain_loop_and_its_gradient_autograds(kind, car
         for times, one in zip(counts, free, strict=True)
     ]
     (slopes,) = torch.autograd.grad(sum(values), free)
-    assert float(positions.log_likelihood(pairs, appeal[:1], care)) == pytest.approx(
+    assert float(positions.log_likelihood(pairs, logits[:1], care)) == pytest.approx(
         values[0].item(), abs=2e-3
     )
-    np.testing.assert_allclose(positions.gradient(pairs, points, appeal, odds, counts), slopes, atol=2e-3)
-    np.testing.assert_allclose(positions.gradient(pairs, points, appeal, odds)[0], slopes[0], atol=2e-3)
+    np.testing.assert_allclose(positions.gradient(pairs, points, logits, odds, counts), slopes, atol=2e-3)
+    np.testing.assert_allclose(positions.gradient(pairs, points, logits, odds)[0], slopes[0], atol=2e-3)
 
 
 def test_the_draws_are_standard_normal_and_come_in_mirrored_pairs():

@@ -14,11 +14,11 @@ from tricc.core.asking.graded_worlds import graded_worlds
 from tricc.core.asking.standing import Standing, is_probed
 from tricc.core.asking.worlds import Worlds
 from tricc.core.auto.pipeline import analyse
-from tricc.core.components import components
-from tricc.core.fit import Task
 from tricc.core.flat_model.analysis import FlatAnalysis
-from tricc.core.kernels import positions
-from tricc.core.labels import sizes
+from tricc.core.shared.components import components
+from tricc.core.shared.fit import Task
+from tricc.core.shared.kernels import positions
+from tricc.core.shared.labels import sizes
 
 RANDOM_SHARE = 0.1  # of the questions, so that what no world imagines can still come to light
 CATCH_UP = 8  # questions about each item outside the largest group, before any about the others

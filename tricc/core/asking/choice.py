@@ -10,8 +10,8 @@ import torch
 from torch import Tensor
 
 from tricc.core.asking.worlds import Worlds, draw, uniform
-from tricc.core.labels import arange, sizes
-from tricc.core.rows import Rows, chunk_size, number_keys
+from tricc.core.shared.labels import arange, sizes
+from tricc.core.shared.rows import Rows, chunk_size, number_keys
 from tricc.support.names import ANCHOR
 
 TRIES = 24  # candidates for each question

@@ -14,13 +14,13 @@ import torch
 from torch import Tensor
 
 from tricc.core.asking.worlds import Worlds, draw, uniform
-from tricc.core.block import PAIRS, TABLE_SIZE, UNIT
-from tricc.core.fit import Fit, Task
-from tricc.core.flat import Flat
 from tricc.core.flat_model import flat_fit
 from tricc.core.flat_model.analysis import FlatAnalysis
-from tricc.core.labels import arange
-from tricc.core.rows import Rows, number_keys
+from tricc.core.shared.block import PAIRS, TABLE_SIZE, UNIT
+from tricc.core.shared.fit import Fit, Task
+from tricc.core.shared.flat import Flat
+from tricc.core.shared.labels import arange
+from tricc.core.shared.rows import Rows, number_keys
 from tricc.support.names import MOST_CENTRAL
 
 CHAINS, KEPT, EVERY = 16, 4, 5  # each chain gives a few worlds, some sweeps apart

@@ -10,13 +10,13 @@ import torch
 from torch import Tensor
 
 from tricc.core.asking.worlds import Worlds
-from tricc.core.block import PAIRS
-from tricc.core.fit import Fit
 from tricc.core.graded_model.analysis import GradedAnalysis
 from tricc.core.graded_model.mixture import squared_distances
 from tricc.core.graded_model.proposals import BATCH_CELLS
-from tricc.core.labels import arange
-from tricc.core.starts import means
+from tricc.core.shared.block import PAIRS
+from tricc.core.shared.fit import Fit
+from tricc.core.shared.labels import arange
+from tricc.core.shared.starts import means
 from tricc.support.names import MOST_CENTRAL
 
 WORLDS = 32

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from torch import Tensor
 
-from tricc.core.labels import sizes
-from tricc.core.rows import Rows
+from tricc.core.shared.labels import sizes
+from tricc.core.shared.rows import Rows
 
 IN_DOUBT = 0.795  # a confidence that reads less than 80%, as in the report
 SETTLED, CLOSE = 0.01, 0.05  # the shares of the items that a repeat of the study is expected to move

@@ -9,17 +9,19 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from tricc.core.block import PAIRS
-from tricc.core.fit import MARGIN, Task
 from tricc.core.flat_model import flat_fit
-from tricc.core.kernels import positions
-from tricc.core.labels import arange, pair_keys
-from tricc.core.rows import Rows, number_keys, sum_by_key
-from tricc.core.sample import repetition
+from tricc.core.shared.block import PAIRS
+from tricc.core.shared.fit import DECISIVE_NATS, Task
+from tricc.core.shared.kernels import positions
+from tricc.core.shared.labels import arange, pair_keys
+from tricc.core.shared.rows import Rows, number_keys, sum_by_key
+from tricc.core.shared.sample import repetition
 from tricc.support.names import ANCHOR
 
 REPEATED = 1.2  # answers to a typical answer's question, below which repeats are ignored
-FEW_QUESTIONS = 6 * MARGIN  # so few cannot show structure by themselves, and their repeats are believed
+FEW_QUESTIONS = (
+    6 * DECISIVE_NATS
+)  # so few cannot show structure by themselves, and their repeats are believed
 _PRIME = 2**31 - 1
 
 

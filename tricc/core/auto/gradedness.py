@@ -7,18 +7,18 @@ import torch
 from torch import Tensor
 
 from tricc.core.auto.dependence import question_and_answer
-from tricc.core.block import PAIRS, Block, fit_block
-from tricc.core.block_search import settle
-from tricc.core.fit import MARGIN, Fit, Task, weigh
-from tricc.core.labels import compact, pair_keys
-from tricc.core.rows import Rows, number_keys, sum_by_key
-from tricc.core.starts import halves, k_means
+from tricc.core.shared.block import PAIRS, Block, fit_block
+from tricc.core.shared.block_search import settle
+from tricc.core.shared.fit import DECISIVE_NATS, Fit, Task, weigh
+from tricc.core.shared.labels import compact, pair_keys
+from tricc.core.shared.rows import Rows, number_keys, sum_by_key
+from tricc.core.shared.starts import halves, k_means
 
 WORTHWHILE = 0.005  # a rival must add this share of the evidence; repeated rows alone add less
 GRAIN = 1 << 10  # residuals are summed as whole numbers, this many to 1
 
 
-def beats(evidence: float, flat: Fit, margin: float = MARGIN) -> bool:
+def beats(evidence: float, flat: Fit, margin: float = DECISIVE_NATS) -> bool:
     return evidence > max(flat.evidence, 0) * (1 + WORTHWHILE) + margin
 
 
@@ -27,10 +27,10 @@ def block_evidence(task: Task, flat: Fit, points: Tensor, rank: int) -> float:
     best = 0.0
     if flat.k > 1:
         model = fit_block(task.rows.cells(flat.labels, flat.k), task.kind, steps=30)
-        if model.log_likelihood - model.complexity > flat.log_likelihood - 2 * MARGIN:
+        if model.log_likelihood - model.complexity > flat.log_likelihood - 2 * DECISIVE_NATS:
             best = max(best, _evidence(task.rows, flat.labels, model))
     # Clusters can hide finer ones only if the spectrum has more directions than they account for.
-    if flat.k <= max(rank if flat.sure else 2 * rank, 4) and not beats(best, flat, 10 * MARGIN):
+    if flat.k <= max(rank if flat.sure else 2 * rank, 4) and not beats(best, flat, 10 * DECISIVE_NATS):
         starts = [2 * flat.labels + halves(points, flat.labels, flat.k)]
         if flat.k == 1 and rank:
             starts.append(k_means(points, 2 * rank + 2, task.generator))
@@ -90,5 +90,5 @@ def _concord(keys: Tensor, residuals: Tensor, weights: Tensor) -> Tensor:
 
 
 def _evidence(rows: Rows, labels: Tensor, model: Block) -> float:
-    table = model.gains(rows, labels, len(model.appeal))
+    table = model.gains(rows, labels, len(model.logits))
     return weigh(labels, table, model.log_likelihood, model.complexity).evidence

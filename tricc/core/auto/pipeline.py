@@ -5,16 +5,16 @@ from functools import cache
 
 from torch import Tensor
 
-from tricc.core import attention, spectral
 from tricc.core.auto.dependence import design_effect, discounted_evidence, disentangle
 from tricc.core.auto.gradedness import beats, block_evidence, misfit, unexplained
-from tricc.core.fit import MARGIN, Fit, Task, one_cluster
 from tricc.core.flat_model import flat_fit
 from tricc.core.flat_model.analysis import FlatAnalysis, conclude
 from tricc.core.flat_model.soft_fit import soft_fits
 from tricc.core.graded_model.analysis import GradedAnalysis, draw_map
-from tricc.core.sample import thin
-from tricc.core.starts import k_means
+from tricc.core.shared import attention, spectral
+from tricc.core.shared.fit import DECISIVE_NATS, Fit, Task, one_cluster
+from tricc.core.shared.sample import thin
+from tricc.core.shared.starts import k_means
 
 PER_ITEM = 200  # answers per item in the first sample; it grows while the result is unsure
 PER_ITEM_AND_CLUSTER = 8
@@ -34,7 +34,9 @@ def analyse(task: Task, *, independent: bool = False) -> Analysis:
     degrees = task.rows.degrees()
     wide, rank = spectral.coordinates(task.rows, task.kind, degrees, task.generator)
     points = wide[:, : max(rank + 2, 4)]  # a map can switch noisy directions off, and k-means cannot
-    if task.rows.n_answers <= MARGIN:  # an answer brings at most ln 3 nats, and labels cost more than one
+    if (
+        task.rows.n_answers <= DECISIVE_NATS
+    ):  # an answer brings at most ln 3 nats, and labels cost more than one
         return FlatAnalysis([one_cluster(task.rows)], task, points)
     per_item = max(PER_ITEM, PER_ITEM_AND_CLUSTER * rank) if rank else 16 * PER_ITEM
     while True:
@@ -45,8 +47,8 @@ def analyse(task: Task, *, independent: bool = False) -> Analysis:
             without_copies, apart = parts
             if whole and without_copies is not sample:
                 return analyse(without_copies)
-            doubtful = flat_fit.assess(apart, first.labels).evidence <= MARGIN
-            if doubtful and discounted_evidence(sample, first.labels) <= MARGIN:
+            doubtful = flat_fit.assess(apart, first.labels).evidence <= DECISIVE_NATS
+            if doubtful and discounted_evidence(sample, first.labels) <= DECISIVE_NATS:
                 return analyse(apart, independent=True)
         found = _compare(sample, apart, first, points, wide, rank, whole)
         if isinstance(found, GradedAnalysis):
@@ -77,7 +79,9 @@ def _compare(
     """
     n, small = len(wide), task.rows.n_answers <= LARGE
     graded = cache(lambda: draw_map(task, wide))
-    hidden = 4 * MARGIN + n / 2  # hard labels understate the evidence by up to about half a nat an item
+    hidden = (
+        4 * DECISIVE_NATS + n / 2
+    )  # hard labels understate the evidence by up to about half a nat an item
     much = GRADED_SHARE * first.evidence + hidden
     # k flat clusters give the spectrum k − 1 directions, and leave no pattern among three different ones.
     suspect = rank > first.k or unexplained(task, first.labels) > much
@@ -90,23 +94,23 @@ def _compare(
         graded = cache(lambda: _map_of_the_careful(task, flats[0]))
     if beats(block, flats[0]):
         return graded()
-    shaky = flats[0].evidence <= MARGIN or float(flats[0].confidence.mean()) < MUCH_DOUBT
+    shaky = flats[0].evidence <= DECISIVE_NATS or float(flats[0].confidence.mean()) < MUCH_DOUBT
     shaky |= flats[0].unequal  # the quick tests count clickers too, and so miss more
     if (beats(block, flat) or (whole and small and shaky)) and beats(graded().found.evidence, flats[0]):
         return graded()
     # A map pays for every coordinate, and with few answers can lose to clusters that plainly do not fit.
     untested = task.rows.n_answers <= FEW or (small and rank >= flats[0].k)
-    if untested and flats[0].evidence > MARGIN and misfit(apart, flats[0].labels) > MISFIT:
+    if untested and flats[0].evidence > DECISIVE_NATS and misfit(apart, flats[0].labels) > MISFIT:
         found = graded().found
-        if found.evidence > MARGIN and found.forecast > flats[0].log_likelihood + MARGIN:
+        if found.evidence > DECISIVE_NATS and found.forecast > flats[0].log_likelihood + DECISIVE_NATS:
             return graded()
     return flats
 
 
 def _map_of_the_careful(task: Task, flat: Fit) -> GradedAnalysis:
     """Start from what the flat fit knows of the workers. Clickers hide the spectrum's weaker directions."""
-    assert flat.lifts is not None
-    workers = attention.judge(flat.lifts, attention.pooled(flat.lifts))
+    assert flat.ratios is not None
+    workers = attention.judge(flat.ratios, attention.pooled(flat.ratios))
     rows = workers.careful_rows(task.rows)
     return draw_map(
         task, spectral.coordinates(rows, task.kind, rows.degrees(), task.generator)[0], workers.mean
@@ -121,6 +125,6 @@ def _rivals(task: Task, first: Fit, points: Tensor, rank: int) -> tuple[Fit, flo
     if not flat.sure or beats(block, flat):  # small flat clusters, which the spectrum misses, look graded too
         seeds = flat_fit.nucleate(task)
         grown = flat if seeds is None else flat_fit.search(task, seeds, points)
-        if grown.evidence > max(flat.evidence, 0) + MARGIN:
+        if grown.evidence > max(flat.evidence, 0) + DECISIVE_NATS:
             return grown, max(block, block_evidence(task, grown, points, rank))
     return flat, block

@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 import torch
 from torch import Tensor
 
-from tricc.core import attention
-from tricc.core.fit import MARGIN, Fit, Task, one_cluster
 from tricc.core.flat_model import belief, flat_fit
 from tricc.core.flat_model.resize import neighbours, resize
 from tricc.core.flat_model.soft_fit import BELIEF_WORK
-from tricc.core.labels import sizes
-from tricc.core.rows import number_keys
-from tricc.core.starts import k_means, means
+from tricc.core.shared import attention
+from tricc.core.shared.fit import DECISIVE_NATS, Fit, Task, one_cluster
+from tricc.core.shared.labels import sizes
+from tricc.core.shared.rows import number_keys
+from tricc.core.shared.starts import k_means, means
 
 SHRINK = 0.25  # of its distance from its cluster's centre, what an item keeps on the map
 
@@ -37,7 +37,7 @@ class FlatAnalysis:
             return replace(
                 fit, confidence=torch.full_like(fit.confidence, 1 / fit.k if fit.k > 1 else torch.nan)
             )
-        if fit.k > 1 and fit.evidence < self.fits[0].evidence - MARGIN:
+        if fit.k > 1 and fit.evidence < self.fits[0].evidence - DECISIVE_NATS:
             fit = replace(fit, confidence=fit.confidence * _overlap(fit, self.fits[0]))
         if self.design_effect == 1 or fit.k == 1:
             return fit
@@ -57,11 +57,11 @@ class FlatAnalysis:
         """The spectral coordinates, drawn towards the centres of their clusters. -> (n, d)"""
         return means(self.points, fit.labels, fit.k)[fit.labels].lerp(self.points, SHRINK)
 
-    def lifts(self, task: Task) -> Tensor:
-        """The workers' histograms of ``core.attention``."""
+    def ratios(self, task: Task) -> Tensor:
+        """The workers' histograms of ``core.shared.attention``."""
         best = self.fits[0]
-        soft = best.lifts is not None and self.task.rows.n_answers == task.rows.n_answers
-        return best.lifts if soft and best.lifts is not None else flat_fit.lifts(task, best.labels)
+        soft = best.ratios is not None and self.task.rows.n_answers == task.rows.n_answers
+        return best.ratios if soft and best.ratios is not None else flat_fit.ratios(task, best.labels)
 
     def _with_k(self, k: int) -> Fit:
         task, points = self.task, self.points
@@ -92,10 +92,10 @@ def _overlap(forced: Fit, best: Fit) -> Tensor:
 def conclude(task: Task, fits: list[Fit], points: Tensor) -> FlatAnalysis:
     """Let one cluster compete with the fits, which come best first, and add the neighbouring values of k."""
     single = one_cluster(task.rows)
-    if fits[0].evidence > MARGIN and len(fits) == 1:
+    if fits[0].evidence > DECISIVE_NATS and len(fits) == 1:
         task, best = _without_clickers(task, fits[0], points)
         fits = [best, *neighbours(task, best, points)]
-    best = fits[0] if fits[0].evidence > MARGIN else single
+    best = fits[0] if fits[0].evidence > DECISIVE_NATS else single
     others = {fit.k: fit for fit in (*reversed(fits), single) if fit.k != best.k}
     return FlatAnalysis([best, *others.values()], task, points)
 
@@ -104,7 +104,7 @@ def _without_clickers(task: Task, fit: Fit, points: Tensor) -> tuple[Task, Fit]:
     """Hard labels cannot weigh an answer by a fraction. Where they are in doubt, leave the careless out."""
     if not task.n_workers or fit.sure or fit.noise is not None:
         return task, fit
-    table = flat_fit.lifts(task, fit.labels)
+    table = flat_fit.ratios(task, fit.labels)
     rows = attention.judge(table, attention.pooled(table)).careful_rows(task.rows)
     if rows is task.rows:
         return task, fit

@@ -16,11 +16,11 @@ import math
 import torch
 from torch import Tensor
 
-from tricc.core import attention
-from tricc.core.fit import Fit, Task, one_cluster
 from tricc.core.flat_model import flat_fit
-from tricc.core.labels import compact
-from tricc.core.prior import log_shares, share_cost
+from tricc.core.shared import attention
+from tricc.core.shared.fit import Fit, Task, one_cluster
+from tricc.core.shared.labels import compact
+from tricc.core.shared.prior import log_shares, share_cost
 
 GRAIN = 1 << 16  # messages are summed as whole numbers, this many to a nat
 MAX_ROUNDS = 80
@@ -48,7 +48,7 @@ def propagate(task: Task, start: Tensor, *, wary: bool = False) -> Fit:
     who = [None if rows.workers is None else rows.workers[span] for span in rows.cuts(4 * k)]
     warm_up = WARY_ROUNDS if wary else WARM_UP
     judged: attention.Attention | None = None
-    lifts: Tensor | None = None  # the workers' histograms
+    ratios: Tensor | None = None  # the workers' histograms
     care: Tensor | None = None  # their attention, once they are found to differ
 
     partition = bethe = right = wrong = correction = 0.0
@@ -60,7 +60,7 @@ def propagate(task: Task, start: Tensor, *, wary: bool = False) -> Fit:
         fields, sums = torch.zeros_like(beliefs), beliefs.new_zeros(4)
         suspecting = wary and step < warm_up
         judging = task.n_workers and (suspecting or (step - warm_up) % JUDGE_EVERY == 0 < step)
-        lifts = rows.zeros(task.n_workers, attention.BINS) if judging else lifts
+        ratios = rows.zeros(task.n_workers, attention.BINS) if judging else ratios
         for chunk, index, weight, message, workers in zip(chunks, items, weights, messages, who, strict=True):
             cavity = beliefs.gather(1, index).view(k, 3, -1).div_(message)
             norms = cavity.sum(0)
@@ -69,8 +69,8 @@ def propagate(task: Task, start: Tensor, *, wary: bool = False) -> Fit:
             )
             fresh, alone = _messages(cavity.div_(norms), ratios, own)
             gains = alone * excess
-            if judging and lifts is not None:
-                attention.add_lifts(lifts, 1 + gains.sum(0) / (1 - noise / chance), workers, chunk.ones())
+            if judging and ratios is not None:
+                attention.add_ratios(ratios, 1 + gains.sum(0) / (1 - noise / chance), workers, chunk.ones())
             total = 1 + (gains if own is None else gains.mul_(own)).sum(0, keepdim=True)
             terms = torch.cat([(total * norms.prod(0)).log(), (alone + gains) / total])
             sums += terms.mul_(grain).round_() @ weight
@@ -83,12 +83,12 @@ def propagate(task: Task, start: Tensor, *, wary: bool = False) -> Fit:
         if step >= warm_up:
             right, wrong = flat_fit.by_verdict(task.kind, settled)
             noise, shares = flat_fit.error_rate(task.kind, right, wrong), log_shares(beliefs.sum(1))
-        if judging and lifts is not None:
-            lifts = rows.total(lifts)
+        if judging and ratios is not None:
+            ratios = rows.total(ratios)
             if suspecting:
-                care = attention.suspect(lifts)
+                care = attention.suspect(ratios)
             else:
-                judged = attention.judge(lifts, attention.pooled(lifts), judged)
+                judged = attention.judge(ratios, attention.pooled(ratios), judged)
                 care, correction = (judged.mean, float(judged.correction)) if judged.differ else (None, 0.0)
         if step > warm_up + 3 and float((beliefs - before).abs().sum()) < 1e-3 * n:
             break
@@ -110,7 +110,7 @@ def propagate(task: Task, start: Tensor, *, wary: bool = False) -> Fit:
         evidence,
         confidence,
         noise=noise,
-        lifts=lifts,
+        ratios=ratios,
         unequal=care is not None,
     )
 

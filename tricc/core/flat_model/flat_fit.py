@@ -9,15 +9,15 @@ import math
 import torch
 from torch import Tensor
 
-from tricc.core import attention
-from tricc.core.block import TABLE_SIZE, UNIT
-from tricc.core.fit import Fit, Task, one_cluster, size_bias, weigh
-from tricc.core.flat import Flat, patterns
-from tricc.core.labels import arange, compact, sizes
-from tricc.core.prior import log_prior
-from tricc.core.rows import Chunk, Rows
-from tricc.core.search import climb, climb_among
-from tricc.core.starts import halves
+from tricc.core.shared import attention
+from tricc.core.shared.block import TABLE_SIZE, UNIT
+from tricc.core.shared.fit import Fit, Task, one_cluster, size_bias, weigh
+from tricc.core.shared.flat import Flat, patterns
+from tricc.core.shared.labels import arange, compact, sizes
+from tricc.core.shared.prior import log_prior
+from tricc.core.shared.rows import Chunk, Rows
+from tricc.core.shared.search import climb, climb_among
+from tricc.core.shared.starts import halves
 from tricc.support.names import ANCHOR, MOST_CENTRAL, ODD_ONE_OUT
 
 #: Whether an answer agrees (1) or disagrees (−1) with only ab, only ac or only bc sharing a cluster.
@@ -64,8 +64,8 @@ def log_likelihood(kind: str, right: float, wrong: float) -> float:
     return right * math.log((1 - noise) / (1 - chance)) + wrong * math.log(noise / chance)
 
 
-def lifts(task: Task, labels: Tensor) -> Tensor:
-    """The workers' histograms of ``core.attention``, where an attentive answer is never wrong."""
+def ratios(task: Task, labels: Tensor) -> Tensor:
+    """The workers' histograms of ``core.shared.attention``, where an attentive answer is never wrong."""
     hit = 1 / (1 - CHANCE[task.kind])
     ab, ac, bc = ({1: hit - 1, -1: -1, 0: 0}[verdict] for verdict in VERDICTS[task.kind])
 

@@ -7,12 +7,12 @@ from itertools import islice
 import torch
 from torch import Tensor
 
-from tricc.core.fit import Fit, Task
 from tricc.core.flat_model import flat_fit
-from tricc.core.labels import arange, compact, sizes
-from tricc.core.prior import log_prior
-from tricc.core.rows import Rows
-from tricc.core.starts import halves
+from tricc.core.shared.fit import Fit, Task
+from tricc.core.shared.labels import arange, compact, sizes
+from tricc.core.shared.prior import log_prior
+from tricc.core.shared.rows import Rows
+from tricc.core.shared.starts import halves
 
 
 def resize(task: Task, labels: Tensor, points: Tensor, wanted: int) -> Tensor:

@@ -2,10 +2,10 @@
 
 from torch import Tensor
 
-from tricc.core.fit import MARGIN, Fit, Task
 from tricc.core.flat_model.belief import propagate
 from tricc.core.flat_model.resize import resize
-from tricc.core.starts import k_means
+from tricc.core.shared.fit import DECISIVE_NATS, Fit, Task
+from tricc.core.shared.starts import k_means
 
 BELIEF_WORK = 20_000_000  # answers × clusters, summed over the runs; a run holds 24 bytes for each
 GRID = (3, 4, 6, 8, 11, 16, 23, 32, 45)
@@ -37,11 +37,11 @@ def soft_fits(task: Task, hard: Fit, points: Tensor, rank: int) -> list[Fit]:
         return max(tried, key=lambda k: _standing(tried[k]))
 
     def faint(*fits: Fit) -> bool:
-        return all(fit.evidence <= MARGIN + FAINT * n for fit in fits)
+        return all(fit.evidence <= DECISIVE_NATS + FAINT * n for fit in fits)
 
     def afresh(k: int) -> None:
         """Random clickers can hide all structure from a run that trusts everyone."""
-        unequal = bool(tried) and tried[leader()].evidence > MARGIN and tried[leader()].unequal
+        unequal = bool(tried) and tried[leader()].evidence > DECISIVE_NATS and tried[leader()].unequal
         attempt(k, None, wary=unequal)
         if faint(*tried.values()) and not unequal and telling:
             attempt(k, None, wary=True)
@@ -52,7 +52,7 @@ def soft_fits(task: Task, hard: Fit, points: Tensor, rank: int) -> list[Fit]:
     meetings = {k: 6 * answers / (n * k) for k in GRID if k <= n // 4}
     # Small clusters, whose items seldom meet, can escape both the spectrum and the hard search.
     for k in meetings:
-        past_the_peak = tried and tried[leader()].evidence > MARGIN and k > 2 * leader()
+        past_the_peak = tried and tried[leader()].evidence > DECISIVE_NATS and k > 2 * leader()
         if k not in tried and meetings[k] < FEW_MEETINGS and not past_the_peak:
             afresh(k)
     # Clickers hide clusters whose items meet often, too: with half of them, it takes four times the answers.
@@ -65,7 +65,7 @@ def soft_fits(task: Task, hard: Fit, points: Tensor, rank: int) -> list[Fit]:
             break
     fits = sorted(tried.values(), key=_standing, reverse=True)
     # Beliefs can settle on a worse solution than the hard search found, or not be run for its k.
-    return [hard, *fits] if not fits or hard.evidence > fits[0].evidence + 2 * MARGIN else fits
+    return [hard, *fits] if not fits or hard.evidence > fits[0].evidence + 2 * DECISIVE_NATS else fits
 
 
 def _standing(fit: Fit) -> float:

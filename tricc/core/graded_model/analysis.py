@@ -5,14 +5,14 @@ from functools import cached_property
 
 from torch import Tensor
 
-from tricc.core import block_search
-from tricc.core.fit import Fit, Task, one_cluster
 from tricc.core.graded_model import levels, positions, repeats
 from tricc.core.graded_model.boundaries import has_boundaries
 from tricc.core.graded_model.hierarchy import best_tree
 from tricc.core.graded_model.pairs import Pairs
 from tricc.core.graded_model.positions import Positions, first_guess, fit_positions
-from tricc.core.rows import Rows
+from tricc.core.shared import block_search
+from tricc.core.shared.fit import Fit, Task, one_cluster
+from tricc.core.shared.rows import Rows
 from tricc.support import ranks
 from tricc.support.names import MOST_CENTRAL
 
@@ -72,9 +72,9 @@ class GradedAnalysis:
     def map(self, fit: Fit) -> Tensor:
         return self.found.mean.double()
 
-    def lifts(self, task: Task) -> Tensor:
-        """The workers' histograms of ``core.attention``."""
-        return positions.lifts(task, self.found)
+    def ratios(self, task: Task) -> Tensor:
+        """The workers' histograms of ``core.shared.attention``."""
+        return positions.ratios(task, self.found)
 
     def _with_k(self, k: int) -> Fit:
         """Where the mixture does not support k, the cuts to make are those that predict the answers best.

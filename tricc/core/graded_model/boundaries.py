@@ -15,7 +15,7 @@ from scipy.sparse.csgraph import minimum_spanning_tree
 from scipy.spatial.distance import cdist
 
 from tricc.core.graded_model.proposals import lloyd
-from tricc.core.tree import centres_of, cut, ward_tree
+from tricc.core.shared.tree import centres_of, cut, ward_tree
 
 CLOUDS = 12
 SIGNIFICANT = 2.33  # standard errors above the clouds' mean: the 1% level

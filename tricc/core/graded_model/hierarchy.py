@@ -9,9 +9,9 @@ import numpy as np
 from scipy.cluster.hierarchy import cophenet
 from scipy.spatial.distance import squareform
 
-from tricc.core.block import PAIRS
-from tricc.core.rows import Rows
-from tricc.core.tree import centres_of, ward_tree
+from tricc.core.shared.block import PAIRS
+from tricc.core.shared.rows import Rows
+from tricc.core.shared.tree import centres_of, ward_tree
 from tricc.support.names import MOST_CENTRAL
 
 

@@ -8,11 +8,11 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from tricc.core.fit import MARGIN, Fit
 from tricc.core.graded_model.mixture import Mixtures, fit_mixtures
 from tricc.core.graded_model.positions import Positions
 from tricc.core.graded_model.proposals import BATCH_CELLS, propose
-from tricc.core.tree import cut, ward_tree
+from tricc.core.shared.fit import DECISIVE_NATS, Fit
+from tricc.core.shared.tree import cut, ward_tree
 
 EVERY_K_UP_TO = 16
 RUNGS = 6  # values of k tried for each doubling beyond that
@@ -130,7 +130,7 @@ def _records(found: Positions, mixtures: Mixtures, labels: Tensor) -> list[Fit]:
     chances = mixtures.chances.gather(2, labels[..., None]).squeeze(2).double()
     ks = labels.amax(1) + 1
     # The prior on k is 1 / k, which favours no scale, and keeps the seed from deciding a tie.
-    of_k = ks.double().log() + MARGIN * (TWINS * ks > labels.shape[1]).double()
+    of_k = ks.double().log() + DECISIVE_NATS * (TWINS * ks > labels.shape[1]).double()
     figures = ks, mixtures.evidence + found.evidence - of_k, mixtures.complexity + of_k, mixtures.separation
     rows = torch.stack([figure.double() for figure in figures], 1).tolist()
     return [

@@ -13,7 +13,7 @@ import torch
 from torch import Tensor
 
 from tricc.core.graded_model.positions import Positions
-from tricc.core.labels import arange
+from tricc.core.shared.labels import arange
 
 TAILS = 5.0  # Student's degrees of freedom
 SAME_WIDTH = 4.0  # the shape of the prior on λ

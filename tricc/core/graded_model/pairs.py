@@ -7,10 +7,10 @@ import torch
 from torch import Tensor
 from torch.nn.functional import embedding_bag, pad
 
-from tricc.core.block import PAIRS
-from tricc.core.kernels import PIECE, gather, positions
-from tricc.core.labels import pair_keys, sizes
-from tricc.core.rows import Rows, chunk_size, run_starts, sort_with_order
+from tricc.core.shared.block import PAIRS
+from tricc.core.shared.kernels import PIECE, gather, positions
+from tricc.core.shared.labels import pair_keys, sizes
+from tricc.core.shared.rows import Rows, chunk_size, run_starts, sort_with_order
 from tricc.support import threads
 
 DENSE_ITEMS = 2048  # no n × n table is made for more items,

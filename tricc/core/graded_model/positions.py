@@ -1,6 +1,6 @@
 """Give each item a position x, such that an attentive answer picks a pair by softmax(−‖x_u − x_v‖).
 
-For most-central questions the sign is +. Other answers are random clicks; see ``core.attention``.
+For most-central questions the sign is +. Other answers are random clicks; see ``core.shared.attention``.
 
 The fit is mean-field variational inference: x_uj = s_j (z_uj + σ_uj ε), with a standard normal prior on z.
 Adam climbs the evidence lower bound in z, log σ and log s. A dimension costs evidence for every item, so s_j
@@ -14,12 +14,12 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from tricc.core import attention
-from tricc.core.attention import Attention
-from tricc.core.block import PAIRS
-from tricc.core.fit import Task
 from tricc.core.graded_model.pairs import Pairs
-from tricc.core.rows import Chunk
+from tricc.core.shared import attention
+from tricc.core.shared.attention import Attention
+from tricc.core.shared.block import PAIRS
+from tricc.core.shared.fit import Task
+from tricc.core.shared.rows import Chunk
 from tricc.support.names import MOST_CENTRAL
 
 GRAIN = 1 << 14  # an answer's gradient and likelihood are summed as whole numbers, this many to 1
@@ -99,14 +99,14 @@ def fit_positions(
         offset = sigma * noise(step)
         drawn = z + offset
         points = (drawn * scale)[None]
-        appeal = appeals(pairs, points)
+        logits = pair_logits(pairs, points)
         if step % JUDGE_EVERY == JUDGE_EVERY - 1 and step > JUDGE_EVERY:
-            care, workers = _judge(pairs, appeal, n_workers, workers)
+            care, workers = _judge(pairs, logits, n_workers, workers)
             odds = click_odds(pairs, care)
         if step >= steps - AVERAGED:
-            scores.append(log_likelihood(pairs, appeal, care))
+            scores.append(log_likelihood(pairs, logits, care))
         weight = min(1, prior_weight + (1 - prior_weight) * 2 * step / steps)
-        slope = gradient(pairs, points, appeal, odds)[0].mul_(scale / weight)
+        slope = gradient(pairs, points, logits, odds)[0].mul_(scale / weight)
         spreading = torch.addcmul(1 - sigma.square(), slope, offset)
         ascent = torch.cat([slope - z, spreading, (slope * drawn).sum(0, keepdim=True)])
         first.lerp_(ascent, 1 - MOMENTUM)
@@ -130,9 +130,9 @@ def fit_positions(
     return Positions((z * scale)[:, kept], (sigma * scale)[:, kept], care, workers, fit, fit - cost)
 
 
-def appeals(pairs: Pairs, points: Tensor) -> Tensor:
+def pair_logits(pairs: Pairs, points: Tensor) -> Tensor:
     """The logit of choosing each pair. (b, n, d) -> (b, pairs)"""
-    return _appeal(pairs.squares(points), pairs.kind)
+    return _logits(pairs.squares(points), pairs.kind)
 
 
 def click_odds(pairs: Pairs, care: Tensor) -> Tensor:
@@ -141,7 +141,7 @@ def click_odds(pairs: Pairs, care: Tensor) -> Tensor:
 
 
 def gradient(
-    pairs: Pairs, points: Tensor, appeal: Tensor, odds: Tensor, counts: Tensor | None = None
+    pairs: Pairs, points: Tensor, logits: Tensor, odds: Tensor, counts: Tensor | None = None
 ) -> Tensor:
     """Of the log-likelihood, with each row also weighted by ``counts`` (b, m) if given. -> (b, n, d)"""
 
@@ -153,39 +153,39 @@ def gradient(
         whole = shares.mul_(attentive).int()
         return whole if counts is None else whole.mul_(counts[:, None, span])
 
-    # The appeal is ±distance, so its gradient is (x_u − x_v) / appeal under either sign.
-    return pairs.pull(pairs.by_pair(pairs.by_row(appeal, amounts)).float().div_(appeal), points).div_(-GRAIN)
+    # The logits is ±distance, so its gradient is (x_u − x_v) / logits under either sign.
+    return pairs.pull(pairs.by_pair(pairs.by_row(logits, amounts)).float().div_(logits), points).div_(-GRAIN)
 
 
-def log_likelihood(pairs: Pairs, appeal: Tensor, care: Tensor) -> Tensor:
+def log_likelihood(pairs: Pairs, logits: Tensor, care: Tensor) -> Tensor:
     """In nats over random answers. (1, pairs) -> ()"""
-    gains = _lifts(pairs, appeal).sub_(1).mul_(_by_row(pairs, care))
+    gains = _ratios(pairs, logits).sub_(1).mul_(_by_row(pairs, care))
     return (gains.log1p_().mul_(GRAIN).round_().long() * pairs.rows.ones()).sum().double() / GRAIN
 
 
-def lifts(task: Task, found: Positions) -> Tensor:
+def ratios(task: Task, found: Positions) -> Tensor:
     """The workers' histograms over all the answers, under one draw from the posterior."""
     points = found.mean + found.spread * noise_pool(found.mean, 1, task.generator)(0)
 
     def of(chunk: Chunk) -> Tensor:
         at = chunk.look_up(points)
         squares = torch.stack([(at[i] - at[j]).square_().sum(1) for i, j in PAIRS[task.kind]])
-        return _appeal(squares, task.kind).softmax(0)[0] * len(squares)
+        return _logits(squares, task.kind).softmax(0)[0] * len(squares)
 
     return attention.histograms(task.rows, task.n_workers, of, points.shape[1])
 
 
-def _appeal(squares: Tensor, kind: str) -> Tensor:
+def _logits(squares: Tensor, kind: str) -> Tensor:
     distances = squares.add_(SOFTENING).sqrt_()
     return distances if kind == MOST_CENTRAL else distances.neg_()
 
 
 def _judge(
-    pairs: Pairs, appeal: Tensor, n_workers: int, before: Attention | None
+    pairs: Pairs, logits: Tensor, n_workers: int, before: Attention | None
 ) -> tuple[Tensor, Attention | None]:
     rows = pairs.rows
     table = rows.zeros(max(n_workers, 1), attention.BINS)
-    attention.add_lifts(table, _lifts(pairs, appeal), rows.workers if n_workers else None, rows.ones())
+    attention.add_ratios(table, _ratios(pairs, logits), rows.workers if n_workers else None, rows.ones())
     common = attention.pooled(table)
     if not n_workers:
         return common.float()[None], None
@@ -193,8 +193,8 @@ def _judge(
     return workers.mean.float(), workers
 
 
-def _lifts(pairs: Pairs, appeal: Tensor) -> Tensor:
-    return pairs.by_row(appeal, lambda _, offered: offered.softmax(1)[0, 0] * pairs.options)
+def _ratios(pairs: Pairs, logits: Tensor) -> Tensor:
+    return pairs.by_row(logits, lambda _, offered: offered.softmax(1)[0, 0] * pairs.options)
 
 
 def _by_row(pairs: Pairs, by_worker: Tensor) -> Tensor:

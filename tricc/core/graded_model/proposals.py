@@ -5,7 +5,7 @@ import torch
 from torch import Tensor
 
 from tricc.core.graded_model.mixture import members, squared_distances
-from tricc.core.labels import arange
+from tricc.core.shared.labels import arange
 
 RESTARTS = 6
 RESTARTED_UP_TO = 8  # clusters. The top of a tree rests on many early merges, and often misses the best cut.

@@ -11,15 +11,15 @@ import torch
 from scipy.optimize import linear_sum_assignment
 from torch import Tensor
 
-from tricc.core.fit import Fit
 from tricc.core.graded_model.levels import host_points, kept_whole
 from tricc.core.graded_model.mixture import fit_mixtures, members
 from tricc.core.graded_model.pairs import Pairs
-from tricc.core.graded_model.positions import Positions, appeals, click_odds, gradient, noise_pool
+from tricc.core.graded_model.positions import Positions, click_odds, gradient, noise_pool, pair_logits
 from tricc.core.graded_model.proposals import BATCH_CELLS, propose
-from tricc.core.rows import Rows
-from tricc.core.sample import question_hashes
-from tricc.core.tree import centres_of, cut, ward_tree
+from tricc.core.shared.fit import Fit
+from tricc.core.shared.rows import Rows
+from tricc.core.shared.sample import question_hashes
+from tricc.core.shared.tree import centres_of, cut, ward_tree
 
 MOST_REPEATS, LEAST_REPEATS = 20, 8
 MOST_STEPS = 8
@@ -67,7 +67,7 @@ def _repeated_maps(pairs: Pairs, found: Positions, generator: torch.Generator) -
         points, by_row = found.mean.repeat(len(part), 1, 1), part.index_select(1, units)
         for step in range(steps):
             drawn = torch.addcmul(points, found.spread, noise(step))
-            slope = gradient(pairs, drawn, appeals(pairs, drawn), odds, by_row) - precision * points
+            slope = gradient(pairs, drawn, pair_logits(pairs, drawn), odds, by_row) - precision * points
             points += (slope * found.spread).clamp_(-LONGEST, LONGEST) * found.spread * STRIDE
         maps.append(points)
     moved = torch.cat(maps)

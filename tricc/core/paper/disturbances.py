@@ -11,10 +11,10 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from tricc.core.flat import Flat
-from tricc.core.labels import arange, compact
-from tricc.core.rows import Rows
-from tricc.core.search import fits_table
+from tricc.core.shared.flat import Flat
+from tricc.core.shared.labels import arange, compact
+from tricc.core.shared.rows import Rows
+from tricc.core.shared.search import fits_table
 
 SATISFIED = Flat(1)
 COOLING_SWEEPS = 30

@@ -12,10 +12,10 @@ from itertools import count
 import torch
 from torch import Tensor
 
-from tricc.core.kernels import gather, order_of, positions
-from tricc.core.labels import arange
 from tricc.core.paper.pairs import by_side, fold, opposed, opposite, pairs_of
-from tricc.core.rows import Rows, chunk_size, number_keys, run_starts, sort_with_order
+from tricc.core.shared.kernels import gather, order_of, positions
+from tricc.core.shared.labels import arange
+from tricc.core.shared.rows import Rows, chunk_size, number_keys, run_starts, sort_with_order
 from tricc.errors import InputError
 from tricc.support import memory
 

@@ -12,9 +12,9 @@ from itertools import accumulate, combinations
 import torch
 from torch import Tensor
 
-from tricc.core.kernels import positions, sort_
-from tricc.core.labels import arange
-from tricc.core.rows import Chunk, Rows, number_keys, run_starts
+from tricc.core.shared.kernels import positions, sort_
+from tricc.core.shared.labels import arange
+from tricc.core.shared.rows import Chunk, Rows, number_keys, run_starts
 from tricc.support import threads
 
 SMALL_TABLE = 1 << 18

@@ -10,11 +10,11 @@ from itertools import cycle
 import torch
 from torch import Tensor
 
-from tricc.core.flat import satisfied
-from tricc.core.labels import arange, compact
 from tricc.core.paper.disturbances import DISTURBANCES, SATISFIED, Trials
-from tricc.core.rows import Chunk, Rows
-from tricc.core.search import climb
+from tricc.core.shared.flat import satisfied
+from tricc.core.shared.labels import arange, compact
+from tricc.core.shared.rows import Chunk, Rows
+from tricc.core.shared.search import climb
 
 EXHAUSTIVE_ITEMS = 9  # 21,147 partitions
 ROUNDS_PER_PATIENCE = 10  # ends a search that keeps finding small gains

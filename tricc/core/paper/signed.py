@@ -6,7 +6,7 @@ The instance is a symmetric matrix: +w for an edge of E⁺ with weight w, −w f
 import numpy as np
 from torch import Tensor
 
-from tricc.core.rows import Rows
+from tricc.core.shared.rows import Rows
 
 
 def signed_graph(consistent: Rows) -> Tensor:

@@ -12,7 +12,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from tricc.core.rows import Rows, number_keys
+from tricc.core.shared.rows import Rows, number_keys
 from tricc.core.views.crowd import Crowd
 from tricc.core.views.panel import GRAIN, Panel, score
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import torch
 from torch import Tensor
 
-from tricc.core import spectral
-from tricc.core.kernels import positions
-from tricc.core.rows import Rows
+from tricc.core.shared import spectral
+from tricc.core.shared.kernels import positions
+from tricc.core.shared.rows import Rows
 from tricc.core.views.contrast import Contrast, contrast
 from tricc.core.views.crowd import Crowd, assign, grown, settle
 from tricc.core.views.panel import Panel, answers_by_worker, score

@@ -10,9 +10,9 @@ from dataclasses import replace
 import torch
 from torch import Tensor
 
-from tricc.core import spectral
-from tricc.core.rows import Rows
-from tricc.core.starts import k_means
+from tricc.core.shared import spectral
+from tricc.core.shared.rows import Rows
+from tricc.core.shared.starts import k_means
 from tricc.core.views.division import SIGNIFICANT, SPARE_GROUPS, SPARSEST, Effort, Search
 from tricc.core.views.sample import sample_of, units_of
 

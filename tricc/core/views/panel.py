@@ -1,6 +1,6 @@
 """What groups of workers hold to be similar, and how well that predicts each worker.
 
-A group's similarity is the part of its workers' votes (see ``core.spectral``) that stands out from noise:
+A group's similarity is the part of its workers' votes (see ``shared.spectral``) that stands out from noise:
 S = X Xᵀ, with X the shrunken leading eigenvectors. The workers are dealt into folds, and X is kept once
 without each fold. So nobody is ever scored by their own answers, which would hold them in any group.
 """
@@ -10,10 +10,10 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from tricc.core.block import PAIRS
 from tricc.core.graded_model.pairs import Pairs
-from tricc.core.labels import arange
-from tricc.core.rows import Rows
+from tricc.core.shared.block import PAIRS
+from tricc.core.shared.labels import arange
+from tricc.core.shared.rows import Rows
 from tricc.support.names import MOST_CENTRAL
 
 GRAIN = 1 << 8  # weights and scores are summed as whole numbers, this many to 1

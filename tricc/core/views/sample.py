@@ -5,8 +5,8 @@ from dataclasses import replace
 import torch
 from torch import Tensor
 
-from tricc.core.kernels import positions
-from tricc.core.rows import Chunk, Rows, number_keys
+from tricc.core.shared.kernels import positions
+from tricc.core.shared.rows import Chunk, Rows, number_keys
 from tricc.support.names import ANCHOR
 
 PER_WORKER = 400  # a sample keeps this many answers of a worker, before it takes in more workers

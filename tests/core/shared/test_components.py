@@ -3,7 +3,7 @@
 import plain
 import pytest
 
-from tricc.core.components import components
+from tricc.core.shared.components import components
 
 
 @pytest.mark.parametrize("seed", range(10))

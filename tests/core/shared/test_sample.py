@@ -7,7 +7,7 @@ import plain
 import pytest
 import torch
 
-from tricc.core import sample
+from tricc.core.shared import sample
 from tricc.simulate import planted
 
 

@@ -6,7 +6,7 @@ import pytest
 import torch
 from scipy.spatial.distance import cdist, pdist
 
-from tricc.core.auto.atlas import one_map, one_tree
+from tricc.core.auto.join_groups import one_map, one_tree
 
 
 def test_each_group_keeps_its_distances_and_lies_farther_from_the_others():

@@ -17,8 +17,8 @@ from functools import cached_property
 import torch
 from torch import Tensor
 
-from tricc.core.labels import arange
-from tricc.core.rows import Rows
+from tricc.core.shared.labels import arange
+from tricc.core.shared.rows import Rows
 from tricc.support.names import ANCHOR, MOST_CENTRAL, ODD_ONE_OUT
 
 #: The pairs on offer as positions in a row, the chosen pair first.
@@ -40,7 +40,7 @@ class Block:
     """A fitted block model, and the objective that it sets: the log-likelihood over random answers."""
 
     kind: str
-    appeal: Tensor  # (k, k) the logit of choosing a pair: S, or −S for most-central questions
+    logits: Tensor  # (k, k) the logit of choosing a pair: S, or −S for most-central questions
     lapse: float = 0.1
     spread: float = 2.0  # the prior's standard deviation
     log_likelihood: float = 0.0  # of the answers that it was fitted to, in nats over random answers
@@ -48,15 +48,15 @@ class Block:
 
     @property
     def similarity(self) -> Tensor:
-        return -self.appeal if self.kind == MOST_CENTRAL else self.appeal
+        return -self.logits if self.kind == MOST_CENTRAL else self.logits
 
     def probabilities(self, triple: Tensor) -> Tensor:
         """The chance of each pair on offer, given the rows' labels. (3, m) -> (pairs, m)"""
-        offered = torch.stack([self.appeal[triple[i], triple[j]] for i, j in PAIRS[self.kind]])
+        offered = torch.stack([self.logits[triple[i], triple[j]] for i, j in PAIRS[self.kind]])
         return offered.softmax(0) * (1 - self.lapse) + self.lapse / len(offered)
 
     def value(self, rows: Rows, labels: Tensor) -> Tensor:
-        k, total, labels = len(self.appeal), rows.zeros(), labels.int()
+        k, total, labels = len(self.logits), rows.zeros(), labels.int()
         for chunk in rows.chunks():
             x, y, z = chunk.look_up(labels)
             if k**3 <= TABLE_SIZE:
@@ -74,7 +74,7 @@ class Block:
 
     def _by_counts(self, rows: Rows, labels: Tensor) -> Tensor:
         """Count each item's answers by its role and its partners' labels, then multiply by their scores."""
-        n, k, labels = rows.n_items, len(self.appeal), labels.int()
+        n, k, labels = rows.n_items, len(self.logits), labels.int()
         twins = {ODD_ONE_OUT: (0, 0, 2), ANCHOR: (0, 1, 2), MOST_CENTRAL: (0, 1, 1)}[self.kind]
         counts = {role: rows.zeros(n * k * k, dtype=torch.float64) for role in twins}
         for chunk in rows.chunks():
@@ -88,7 +88,7 @@ class Block:
 
     def _by_rows(self, rows: Rows, labels: Tensor) -> Tensor:
         """Add up one row of scores per mention, which is less work where k is large."""
-        k = len(self.appeal)
+        k = len(self.logits)
         table, every = rows.zeros(rows.n_items, k), arange(k, labels)
         for chunk in rows.chunks(k):
             triple = chunk.look_up(labels)
@@ -112,17 +112,17 @@ class Block:
 
     @cached_property
     def _odds(self) -> Tensor:
-        return self.appeal.exp()
+        return self.logits.exp()
 
     @cached_property
     def _cube(self) -> Tensor:
-        every = arange(len(self.appeal), self.appeal)
+        every = arange(len(self.logits), self.logits)
         return self._scores(every[:, None, None], every[:, None], every).contiguous()
 
     @cached_property
     def _by_role(self) -> list[Tensor]:
         """For each role, the scores by the partners' labels and the item's own. -> 3 × (k², k)"""
-        return [self._cube.movedim(role, 2).reshape(-1, len(self.appeal)) for role in range(3)]
+        return [self._cube.movedim(role, 2).reshape(-1, len(self.logits)) for role in range(3)]
 
 
 def fit_block(cells: Rows, kind: str, start: Block | None = None, steps: int = 60) -> Block:
@@ -136,7 +136,7 @@ def fit_block(cells: Rows, kind: str, start: Block | None = None, steps: int = 6
     keys = torch.cat([at[i] * k + at[j] for i, j in PAIRS[kind]])
     zero = cells.zeros(k * k, dtype=torch.float64)
     start = start or Block(kind, zero.view(k, k))
-    appeal, velocity, drift = start.appeal, zero.view(k, k), zero[0]
+    logits, velocity, drift = start.logits, zero.view(k, k), zero[0]
     lapse, variance = zero.new_full((), start.lapse), zero.new_full((), start.spread**2)
     eye = torch.eye(k, dtype=torch.float64, device=cells.device)
     once = (1 + eye) / 2  # counts each unordered pair once in a sum over the square
@@ -146,23 +146,23 @@ def fit_block(cells: Rows, kind: str, start: Block | None = None, steps: int = 6
         return square + square.T * (1 - eye)
 
     for step in range(steps + 1):
-        odds = appeal.exp().view(-1).index_select(0, keys).view(options, -1)
+        odds = logits.exp().view(-1).index_select(0, keys).view(options, -1)
         shares = odds.div_(odds.sum(0))
         attentive = shares[0] * (1 - lapse)
         chance = attentive + lapse / options
         load = attentive.div_(chance).mul_(weights)  # the expected number of attentive answers
         expected = shares * load
         curvature = by_pair(torch.addcmul(expected, expected, shares, value=-1))
-        inside = appeal.diagonal().sum() / (k + 0.1)
-        between = (appeal.sum() - appeal.diagonal().sum()) / max(k * (k - 1), 1)
-        deviation = appeal - between - (inside - between) * eye
+        inside = logits.diagonal().sum() / (k + 0.1)
+        between = (logits.sum() - logits.diagonal().sum()) / max(k * (k - 1), 1)
+        deviation = logits - between - (inside - between) * eye
         if step == steps:
             break
         expected[0] -= load
         precision = curvature + 1 / variance
         newton = (by_pair(expected) + deviation / variance).div_(precision).clamp_(-1, 1)
         velocity = 0.7 * velocity - 0.8 * newton
-        appeal = (appeal + velocity).clamp_(-100, 100)
+        logits = (logits + velocity).clamp_(-100, 100)
         drift = 0.7 * drift + ((answers - load.sum() + 1) / (answers + 10) / lapse).log()
         lapse = (lapse * drift.exp()).clamp(1e-6, 0.999)
         variance = (((deviation**2 + 1 / precision) * once).sum() + 4) / (k * (k + 1) / 2 + 1)
@@ -170,4 +170,4 @@ def fit_block(cells: Rows, kind: str, start: Block | None = None, steps: int = 6
     fit = (chance * options).log_() @ weights
     cost = ((deviation**2 / variance + torch.log1p(variance * curvature)) * once).sum() / 2
     rate, spread, log_likelihood, complexity = torch.stack([lapse, variance.sqrt(), fit, cost]).tolist()
-    return Block(kind, appeal, rate, spread, log_likelihood, complexity + math.log1p(answers) / 2)
+    return Block(kind, logits, rate, spread, log_likelihood, complexity + math.log1p(answers) / 2)

@@ -5,7 +5,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from tricc.core.tree import ward_tree
+from tricc.core.shared.tree import ward_tree
 
 
 def one_map(maps: list[Tensor]) -> list[Tensor]:

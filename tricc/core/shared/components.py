@@ -3,8 +3,8 @@
 import torch
 from torch import Tensor
 
-from tricc.core.labels import arange
-from tricc.core.rows import Rows
+from tricc.core.shared.labels import arange
+from tricc.core.shared.rows import Rows
 from tricc.support import ranks
 
 

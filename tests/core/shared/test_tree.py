@@ -8,8 +8,8 @@ import pytest
 from scipy.cluster import hierarchy
 from sklearn.metrics import adjusted_rand_score as ari
 
-from tricc.core import tree
-from tricc.core.tree import cut, ward_tree
+from tricc.core.shared import tree
+from tricc.core.shared.tree import cut, ward_tree
 
 every_seed = pytest.mark.parametrize("seed", range(3))
 

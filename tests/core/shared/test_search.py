@@ -6,10 +6,10 @@ import pytest
 import torch
 
 from tricc import simulate
-from tricc.core import rows as rows_module
-from tricc.core import search
-from tricc.core.flat import Flat
-from tricc.core.search import climb, climb_among, climb_in_order
+from tricc.core.shared import rows as rows_module
+from tricc.core.shared import search
+from tricc.core.shared.flat import Flat
+from tricc.core.shared.search import climb, climb_among, climb_in_order
 from tricc.triplets import rows_of
 
 

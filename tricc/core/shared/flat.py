@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from tricc.core.rows import Chunk, Rows
+from tricc.core.shared.rows import Chunk, Rows
 from tricc.support.names import MOST_CENTRAL
 
 

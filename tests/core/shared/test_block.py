@@ -8,8 +8,8 @@ import plain
 import pytest
 import torch
 
-from tricc.core import block
-from tricc.core.block import UNIT, Block, fit_block
+from tricc.core.shared import block
+from tricc.core.shared.block import UNIT, Block, fit_block
 from tricc.support.names import KINDS
 
 every_kind = pytest.mark.parametrize("kind", KINDS)

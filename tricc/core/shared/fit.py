@@ -7,12 +7,12 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from tricc.core.block import UNIT
-from tricc.core.labels import sizes
-from tricc.core.prior import log_prior, log_shares
-from tricc.core.rows import Rows
+from tricc.core.shared.block import UNIT
+from tricc.core.shared.labels import sizes
+from tricc.core.shared.prior import log_prior, log_shares
+from tricc.core.shared.rows import Rows
 
-MARGIN = 5.0  # nats by which clusters must beat random answers, and graded similarity the flat model
+DECISIVE_NATS = 5.0  # nats by which clusters must beat random answers, and graded similarity the flat model
 SURE = 0.995  # the mean confidence above which neither more answers nor soft labels would change much
 
 
@@ -38,12 +38,12 @@ class Fit:
     confidence: Tensor  # (n,) the chance of each item's label
     separation: float = math.nan  # from 0 to 1, under the graded model
     noise: float | None = None  # ε, where it was estimated from soft labels
-    lifts: Tensor | None = None  # likewise, the workers' histograms of ``core.attention``
+    ratios: Tensor | None = None  # likewise, the workers' histograms of ``core.shared.attention``
     unequal: bool = False  # whether those showed that the workers differ
 
     @property
     def sure(self) -> bool:
-        return self.evidence > MARGIN and float(self.confidence.mean()) > SURE
+        return self.evidence > DECISIVE_NATS and float(self.confidence.mean()) > SURE
 
 
 def one_cluster(rows: Rows) -> Fit:

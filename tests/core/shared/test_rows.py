@@ -5,12 +5,12 @@ import plain
 import pytest
 import torch
 
-from tricc.core import kernels
-from tricc.core import rows as rows_module
-from tricc.core.flat import Flat, patterns
 from tricc.core.paper.graph import draw
 from tricc.core.paper.pairs import fold
-from tricc.core.rows import Rows, sort_with_order, sum_by_key
+from tricc.core.shared import kernels
+from tricc.core.shared import rows as rows_module
+from tricc.core.shared.flat import Flat, patterns
+from tricc.core.shared.rows import Rows, sort_with_order, sum_by_key
 from tricc.support import threads
 
 

@@ -9,8 +9,8 @@ from dataclasses import replace
 import torch
 from torch import Tensor
 
-from tricc.core.labels import arange
-from tricc.core.rows import Chunk, Rows
+from tricc.core.shared.labels import arange
+from tricc.core.shared.rows import Chunk, Rows
 
 LEAST_ANSWERS = 30_000  # a sample is never meant to be smaller
 HASH_RANGE = 1 << 15

@@ -11,9 +11,9 @@ import torch
 from torch import Tensor
 from torch.nn.functional import embedding_bag
 
-from tricc.core.kernels import gather
-from tricc.core.labels import sizes
-from tricc.core.rows import Chunk, Rows, sort_with_order
+from tricc.core.shared.kernels import gather
+from tricc.core.shared.labels import sizes
+from tricc.core.shared.rows import Chunk, Rows, sort_with_order
 from tricc.support import threads
 from tricc.support.names import ANCHOR, MOST_CENTRAL, ODD_ONE_OUT
 

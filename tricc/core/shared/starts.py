@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor
 
-from tricc.core.labels import compact, sizes
+from tricc.core.shared.labels import compact, sizes
 
 
 def k_means(points: Tensor, k: int, generator: torch.Generator) -> Tensor:

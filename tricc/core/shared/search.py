@@ -16,9 +16,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from tricc.core.kernels import positions
-from tricc.core.labels import compact
-from tricc.core.rows import DENSE_KEYS, Chunk, Rows, sort_with_order, sum_by_key
+from tricc.core.shared.kernels import positions
+from tricc.core.shared.labels import compact
+from tricc.core.shared.rows import DENSE_KEYS, Chunk, Rows, sort_with_order, sum_by_key
 from tricc.support import ranks
 
 FEW_MOVERS = 0.1  # below this share of the items, only their rows are rescored,

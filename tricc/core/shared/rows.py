@@ -13,7 +13,7 @@ from typing import NamedTuple, TypeVar
 import torch
 from torch import Tensor
 
-from tricc.core.kernels import empty, gather, positions, sort_
+from tricc.core.shared.kernels import empty, gather, positions, sort_
 from tricc.support import memory, ranks, threads
 
 CPU_CHUNK = 1 << 17  # a chunk's temporaries stay in the cache

@@ -7,7 +7,7 @@ import plain
 import pytest
 import torch
 
-from tricc.core import spectral
+from tricc.core.shared import spectral
 from tricc.simulate import planted
 from tricc.support.names import KINDS
 from tricc.triplets import rows_of

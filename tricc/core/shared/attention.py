@@ -1,11 +1,11 @@
 """How attentive each worker is, under any model of the answers.
 
-A worker of attention q follows the model with chance q, and clicks at random otherwise. An answer's *lift* is
-its chance under the model over that of a random click, so its likelihood is 1 + q (lift − 1).
+A worker of attention q follows the model with chance q, and clicks at random otherwise. An answer's likelihood
+ratio r is its chance under the model over that of a random click, so its likelihood is 1 + q (r − 1).
 
 The distribution of q over the workers is learnt from all of them (empirical Bayes), and competes with one q
 for all. So a worker with few answers is judged mostly by what the others are like. All that is kept of a
-worker is a histogram of lifts.
+worker is a histogram of ratios.
 """
 
 import math
@@ -15,11 +15,11 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from tricc.core.kernels import positions
-from tricc.core.rows import Chunk, Rows
+from tricc.core.shared.kernels import positions
+from tricc.core.shared.rows import Chunk, Rows
 
-BINS_TO_ONE = 41  # lifts are binned by their square root; this puts 1, 2 and 3 at the middles of bins
-BINS = 72  # no lift exceeds 3, the most options that a question has
+BINS_TO_ONE = 41  # ratios are binned by their square root; this puts 1, 2 and 3 at the middles of bins
+BINS = 72  # no ratio exceeds 3, the most options that a question has
 GRID = 33  # values of q, from 0 to MOST
 MOST = 0.995
 PANEL = 2048  # workers, evenly spaced, from whom the distribution of q is learnt
@@ -43,17 +43,17 @@ class Attention:
         return rows if rows.workers is None or careful.all() else rows.take(positions(careful[rows.workers]))
 
 
-def add_lifts(table: Tensor, lifts: Tensor, workers: Tensor | None, weights: Tensor) -> None:
+def add_ratios(table: Tensor, ratios: Tensor, workers: Tensor | None, weights: Tensor) -> None:
     """Count answers into their workers' histograms, or all into the first. (w, BINS), (m,), (m,), (m,)"""
-    bins = lifts.clamp(0, 3).sqrt_().mul_(BINS_TO_ONE).round_().long()
+    bins = ratios.clamp(0, 3).sqrt_().mul_(BINS_TO_ONE).round_().long()
     table.view(-1).scatter_add_(0, bins if workers is None else bins.add_(workers, alpha=BINS), weights)
 
 
-def histograms(rows: Rows, n_workers: int, lifts: Callable[[Chunk], Tensor], width: int = 1) -> Tensor:
-    """One pass that counts every answer's lift. -> (n_workers, BINS)"""
+def histograms(rows: Rows, n_workers: int, ratios: Callable[[Chunk], Tensor], width: int = 1) -> Tensor:
+    """One pass that counts every answer's likelihood ratio. -> (n_workers, BINS)"""
     table = rows.zeros(n_workers, BINS)
     for span, chunk in rows.spans(width):
-        add_lifts(table, lifts(chunk), None if rows.workers is None else rows.workers[span], chunk.ones())
+        add_ratios(table, ratios(chunk), None if rows.workers is None else rows.workers[span], chunk.ones())
     return rows.total(table)
 
 
@@ -100,5 +100,5 @@ def suspect(table: Tensor) -> Tensor:
 
 def _log_likelihoods(attention: Tensor) -> Tensor:
     """Of an answer in each bin, over a random click. (g,) -> (g, BINS)"""
-    lifts = (torch.arange(BINS, dtype=torch.float64, device=attention.device) / BINS_TO_ONE).square_()
-    return torch.outer(attention, lifts - 1).log1p_()
+    ratios = (torch.arange(BINS, dtype=torch.float64, device=attention.device) / BINS_TO_ONE).square_()
+    return torch.outer(attention, ratios - 1).log1p_()

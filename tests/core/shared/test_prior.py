@@ -7,7 +7,7 @@ import plain
 import pytest
 import torch
 
-from tricc.core.prior import log_prior
+from tricc.core.shared.prior import log_prior
 
 
 def test_the_prior_is_a_distribution_over_partitions():

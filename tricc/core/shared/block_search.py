@@ -3,10 +3,10 @@
 import torch
 from torch import Tensor
 
-from tricc.core.block import Block, fit_block
-from tricc.core.fit import Task, size_bias
-from tricc.core.labels import compact, sizes
-from tricc.core.search import climb_among
+from tricc.core.shared.block import Block, fit_block
+from tricc.core.shared.fit import Task, size_bias
+from tricc.core.shared.labels import compact, sizes
+from tricc.core.shared.search import climb_among
 
 
 def settle(task: Task, labels: Tensor, rounds: int) -> tuple[Tensor, Block]:

@@ -1,0 +1,1 @@
+"""What several models share: the rows and their kernels, likelihoods over clusters, starts and trees."""
