@@ -22,7 +22,7 @@ from tricc.core.shared.fit import Fit, Task, one_cluster
 from tricc.core.shared.labels import compact
 from tricc.core.shared.prior import log_shares, share_cost
 
-GRAIN = 1 << 16  # messages are summed as whole numbers, this many to a nat
+UNITS_PER_NAT = 1 << 16  # messages are summed as whole numbers, this many to a nat
 MAX_ROUNDS = 80
 WARM_UP = 8  # rounds before ε is first estimated
 WARY_ROUNDS = 24  # the same in a run that suspects the workers
@@ -43,24 +43,24 @@ def propagate(task: Task, start: Tensor, *, wary: bool = False) -> Fit:
     messages = [beliefs.new_ones(k, 3, len(chunk.a)) for chunk in chunks]
     noise = min(max(flat_fit.noise_under(rows, task.kind, start), chance / 8), chance / 2)
     shares = beliefs.new_full((k,), -math.log(k))
-    grain = min(GRAIN, 2**48 // rows.n_answers)
+    grain = min(UNITS_PER_NAT, 2**48 // rows.n_answers)
 
     who = [None if rows.workers is None else rows.workers[span] for span in rows.cuts(4 * k)]
     warm_up = WARY_ROUNDS if wary else WARM_UP
     judged: attention.Attention | None = None
-    ratios: Tensor | None = None  # the workers' histograms
-    care: Tensor | None = None  # their attention, once they are found to differ
+    histograms: Tensor | None = None  # the workers' histograms
+    attentive: Tensor | None = None  # their attention, once they are found to differ
 
     partition = bethe = right = wrong = correction = 0.0
     for step in range(MAX_ROUNDS):
         task.tick()
         ratios = [math.exp(ratio) for ratio in flat_fit.log_ratios(task.kind, noise)]
         excess = torch.stack([beliefs.new_full((1,), ratio - 1) for ratio in ratios])
-        relative = None if care is None else care / (1 - noise / chance)
+        relative = None if attentive is None else attentive / (1 - noise / chance)
         fields, sums = torch.zeros_like(beliefs), beliefs.new_zeros(4)
         suspecting = wary and step < warm_up
         judging = task.n_workers and (suspecting or (step - warm_up) % JUDGE_EVERY == 0 < step)
-        ratios = rows.zeros(task.n_workers, attention.BINS) if judging else ratios
+        histograms = rows.zeros(task.n_workers, attention.BINS) if judging else histograms
         for chunk, index, weight, message, workers in zip(chunks, items, weights, messages, who, strict=True):
             cavity = beliefs.gather(1, index).view(k, 3, -1).div_(message)
             norms = cavity.sum(0)
@@ -69,8 +69,10 @@ def propagate(task: Task, start: Tensor, *, wary: bool = False) -> Fit:
             )
             fresh, alone = _messages(cavity.div_(norms), ratios, own)
             gains = alone * excess
-            if judging and ratios is not None:
-                attention.add_ratios(ratios, 1 + gains.sum(0) / (1 - noise / chance), workers, chunk.ones())
+            if judging and histograms is not None:
+                attention.add_ratios(
+                    histograms, 1 + gains.sum(0) / (1 - noise / chance), workers, chunk.ones()
+                )
             total = 1 + (gains if own is None else gains.mul_(own)).sum(0, keepdim=True)
             terms = torch.cat([(total * norms.prod(0)).log(), (alone + gains) / total])
             sums += terms.mul_(grain).round_() @ weight
@@ -83,13 +85,15 @@ def propagate(task: Task, start: Tensor, *, wary: bool = False) -> Fit:
         if step >= warm_up:
             right, wrong = flat_fit.by_verdict(task.kind, settled)
             noise, shares = flat_fit.error_rate(task.kind, right, wrong), log_shares(beliefs.sum(1))
-        if judging and ratios is not None:
-            ratios = rows.total(ratios)
+        if judging and histograms is not None:
+            histograms = rows.total(histograms)
             if suspecting:
-                care = attention.suspect(ratios)
+                attentive = attention.suspect(histograms)
             else:
-                judged = attention.judge(ratios, attention.pooled(ratios), judged)
-                care, correction = (judged.mean, float(judged.correction)) if judged.differ else (None, 0.0)
+                judged = attention.judge(histograms, attention.pooled(histograms), judged)
+                attentive, correction = (
+                    (judged.mean, float(judged.correction)) if judged.differ else (None, 0.0)
+                )
         if step > warm_up + 3 and float((beliefs - before).abs().sum()) < 1e-3 * n:
             break
 
@@ -110,8 +114,8 @@ def propagate(task: Task, start: Tensor, *, wary: bool = False) -> Fit:
         evidence,
         confidence,
         noise=noise,
-        ratios=ratios,
-        unequal=care is not None,
+        ratios=histograms,
+        unequal=attentive is not None,
     )
 
 

@@ -1,7 +1,7 @@
 """How attentive each worker is, under any model of the answers.
 
-A worker of attention q follows the model with chance q, and clicks at random otherwise. An answer's likelihood
-ratio r is its chance under the model over that of a random click, so its likelihood is 1 + q (r − 1).
+A worker of attention q follows the model with chance q, and clicks at random otherwise. With r for an answer's
+likelihood ratio, its chance under the model over that of a random click, its likelihood is 1 + q (r − 1).
 
 The distribution of q over the workers is learnt from all of them (empirical Bayes), and competes with one q
 for all. So a worker with few answers is judged mostly by what the others are like. All that is kept of a
