@@ -69,6 +69,58 @@ def read_triplets(
     part : (rank, size)
         Keep only this share of the rows. Of a .npy file, no other rows are read.
     """
+    return read_grouped(
+        files,
+        None,
+        kind=kind,
+        columns=columns,
+        answer=answer,
+        answer_format=answer_format,
+        votes=votes,
+        ranked=ranked,
+        farthest=farthest,
+        ties=ties,
+        where=where,
+        worker=worker,
+        weight=weight,
+        header=header,
+        separator=separator,
+        encoding=encoding,
+        sheet=sheet,
+        exact_names=exact_names,
+        fractional=fractional,
+        strict=strict,
+        items=items,
+        part=part,
+    )
+
+
+def read_grouped(
+    files: Any,
+    by: Column | None,
+    *,
+    kind: str | None = None,
+    columns: str | Sequence[Column] | None = None,
+    answer: Column | Sequence[Column] | None = None,
+    answer_format: str | None = None,
+    votes: str | Sequence[Column] | None = None,
+    ranked: bool = False,
+    farthest: bool = False,
+    ties: str | None = None,
+    where: str | Sequence[str] = (),
+    worker: Column | None = None,
+    weight: Column | None = None,
+    header: bool | None = None,
+    separator: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    exact_names: bool = False,
+    fractional: bool = False,
+    strict: bool = False,
+    items: Any = None,
+    part: tuple[int, int] | None = None,
+) -> Triplets:
+    """``read_triplets``, after which ``groups_of`` gives each row's cell in the column ``by``. Not public."""
     if isinstance(answer, list | tuple):
         answer = ",".join(map(str, _columns("answer", answer)))
     options = Options(
@@ -92,6 +144,7 @@ def read_triplets(
         exact_names=exact_names,
         fractional=fractional,
         strict=strict,
+        by=by,
     )
     if answer is not None and votes is not None:
         raise InputError("--answer and --votes both say where the answer is; give one.")

@@ -19,7 +19,7 @@ from tricc.support import ids, ranks
 from tricc.support.devices import Device, device_for
 from tricc.support.names import KINDS
 
-_PER_ROW = ("weights", "workers", "_questions")
+_PER_ROW = ("weights", "workers", "_questions", "_groups")
 
 
 class Triplets:
@@ -64,6 +64,10 @@ class Triplets:
     _columns: Tensor
     # Each row's question, if some question gave several rows.
     _questions: Tensor | None = None
+    # Each row's cell in a further column of the file, as a position in the names.
+    _groups: Tensor | None = None
+    _group_names: np.ndarray | None = None
+    _first_answer: str | None = None
     # Whether these rows are one rank's share of a distributed run.
     _shared: bool = False
 
@@ -87,7 +91,9 @@ class Triplets:
         self.kind, self.items, self.worker_ids = checked.kind, checked.items, checked.worker_ids
         self.skipped, self.source = checked.skipped, checked.source
         self._columns = torch.from_numpy(checked.columns)
-        for name, values in zip(_PER_ROW, (checked.weights, checked.workers, checked.questions), strict=True):
+        self._first_answer, self._group_names = checked.first_answer, checked.group_names
+        for name in _PER_ROW:
+            values = getattr(checked, name.lstrip("_"))
             setattr(self, name, None if values is None else torch.from_numpy(values))
 
     def _map_rows(self, function: Callable[[Tensor], Tensor]) -> None:
@@ -222,6 +228,18 @@ def questions_of(answers: Triplets) -> Tensor | None:
     and mean the same on every rank.
     """
     return answers._questions
+
+
+def groups_of(answers: Triplets) -> np.ndarray | None:
+    """Each row's cell in the column ``by`` of ``read_grouped``, or None without one. -> (m,) text"""
+    if answers._groups is None or answers._group_names is None:
+        return None
+    return answers._group_names[answers._groups.cpu().numpy()]
+
+
+def first_answer(answers: Triplets) -> str | None:
+    """The first answer of the files in words, after its place; None if no file is known."""
+    return answers._first_answer
 
 
 def rows_of(answers: Triplets) -> Rows:

@@ -7,6 +7,7 @@ import numpy as np
 
 from tricc.errors import InputError
 from tricc.support import ids
+from tricc.support.names import ANCHOR, MOST_CENTRAL
 
 #: Scores are sums of fixed-point log-probabilities, which must stay exact in float64.
 MAX_ANSWERS = 2**38
@@ -27,6 +28,9 @@ class Checked:
     questions: np.ndarray | None = None
     skipped: dict[str, int] = field(default_factory=dict)
     source: str | None = None
+    first_answer: str | None = None
+    groups: np.ndarray | None = None
+    group_names: np.ndarray | None = None
 
     def __len__(self) -> int:
         return self.columns.shape[1]
@@ -69,6 +73,16 @@ def narrow_columns(
                 target[start : start + len(rows)] = locate(rows[:, column])
             start += len(rows)
     return columns, items
+
+
+def in_words(row: Sequence[object], kind: str) -> str:
+    """One answer as a sentence, by which a person can tell a wrong reading of a file."""
+    a, b, c = (text if len(text) <= 60 else f"{text[:28]}...{text[-29:]}" for text in map(str, row))
+    if kind == ANCHOR:
+        return f"{a} is more like {b} than like {c}"
+    if kind == MOST_CENTRAL:
+        return f"{a} lies between {b} and {c}"
+    return f"{a} and {b} are alike, {c} is the odd one"
 
 
 def skip_reasons(skipped: dict[str, int]) -> str:

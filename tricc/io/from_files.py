@@ -129,7 +129,7 @@ def _share(answers: Checked, rank: int, size: int) -> Checked:
         return answers
     rows = slice(len(answers) * rank // size, len(answers) * (rank + 1) // size)
     share = replace(answers, skipped={} if rank else answers.skipped)
-    for name in "columns", "weights", "workers", "questions":
+    for name in "columns", "weights", "workers", "questions", "groups":
         if (values := getattr(answers, name)) is not None:
             setattr(share, name, values[..., rows].copy())
     return share

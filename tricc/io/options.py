@@ -31,6 +31,7 @@ class Options:
     farthest: bool = False
     ties: str | None = None
     fractional: bool = False
+    by: Column | None = None
 
     @property
     def names(self) -> list[str]:

@@ -12,6 +12,12 @@ from tricc.io.output import write_csv
 from tricc.io.tables.table import Table
 from tricc.support.names import ANCHOR, MOST_CENTRAL, ODD_ONE_OUT
 
+#: The header that tricc writes above rows of answers.
+ROW_HEADERS = {
+    ODD_ONE_OUT: ("a", "b", "odd"),
+    ANCHOR: ("anchor", "near", "far"),
+    MOST_CENTRAL: ("central", "b", "c"),
+}
 #: Each is a layout that names its kind of question.
 HEADERS = {
     ODD_ONE_OUT: ("item1", "item2", "item3", "odd_one_out"),

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from tricc.errors import InputError
-from tricc.io.checked import MAX_ANSWERS, Checked, check_total, narrow_columns
+from tricc.io.checked import MAX_ANSWERS, Checked, check_total, in_words, narrow_columns
 from tricc.io.columns import fates
 from tricc.io.columns.answer_cells import AnswerCells
 from tricc.io.columns.answer_column import apply_answers
@@ -54,6 +54,17 @@ def assemble(entries: Sequence[tuple[Table, Plan]], options: Options) -> Outcome
         given = [found for batch, found in zip(batches, weights, strict=True) if not batch.fate.all()]
         answers.weights, answers.questions = _all_weights(filled, parts, given), _questions(filled, parts)
         _add_workers(answers, filled, parts, vocabulary, several=len(entries) > 1)
+        place = filled[0].place(int(filled[0].fate.argmin())).removeprefix(f"{filled[0].name}, ")
+        words = in_words(answers.items[answers.columns[:, 0]].tolist(), answers.kind)
+        answers.first_answer = f"{place}: {words}"
+        if options.by is not None:
+            cells = [
+                part.spread(b.kept(b.groups))
+                for b, part in zip(filled, parts, strict=True)
+                if b.groups is not None
+            ]
+            codes, answers.groups = np.unique(_joined(cells), return_inverse=True)
+            answers.group_names = np.array(vocabulary.texts, dtype=object)[codes]
     counts = np.bincount(_joined([b.fate[b.fate > 0] for b in batches]), minlength=max(fates.REASONS) + 1)
     answers.skipped = {reason: int(counts[fate]) for fate, reason in fates.REASONS.items() if counts[fate]}
     answers.source = "; ".join(describe(batch.tables, batch.plan, _notes(batch)) for batch in batches)

@@ -77,6 +77,7 @@ class Batch:
     workers: np.ndarray | None
     weights: np.ndarray | None
     fate: np.ndarray  # (m,)
+    groups: np.ndarray | None = None
     notes: list[str] = field(default_factory=list)
     ranks: np.ndarray | None = None  # (options, m), where a question gives several answers
     votes: np.ndarray | None = None  # (options, m), where several people answered it
@@ -133,6 +134,7 @@ def load(entries: Sequence[tuple[Table, Plan]], vocabulary: Vocabulary) -> Batch
         workers=workers,
         weights=weights,
         fate=fate,
+        groups=None if plan.by is None else next(extras),
     )
     for each, cells in zip(plan.filters, extras, strict=True):
         batch.drop(~vocabulary.marked(cells, each.keeps), each.fate)

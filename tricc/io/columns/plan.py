@@ -32,6 +32,7 @@ class Plan:
     ties: str | None = None
     worker: int | None = None
     weight: int | None = None
+    by: int | None = None
     filters: tuple[Filter, ...] = ()
     named: bool = False  # whether the header vouches for the order of the items
     doubts: tuple[str, ...] = ()  # warnings for when the reading stands
@@ -39,7 +40,7 @@ class Plan:
     @property
     def columns(self) -> list[int]:
         """All that are read."""
-        extras = (self.worker, self.weight, *(each.column for each in self.filters))
+        extras = (self.worker, self.weight, self.by, *(each.column for each in self.filters))
         return [column for column in (*self.items, *self.answers, *extras) if column is not None]
 
     def label(self, column: int) -> str:

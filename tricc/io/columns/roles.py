@@ -59,6 +59,7 @@ def make_plan(questions: Questions) -> Plan:
     ranked = options.ranked or plan.ranked or any(_says_ranked(plan.label(column)) for column in plan.answers)
     plan = replace(plan, worker=worker, weight=weight, filters=filters, ranked=ranked)
     plan = replace(plan, answer_format=options.answer_format, ties=options.ties, farthest=options.farthest)
+    plan = replace(plan, by=None if options.by is None else locate(table, frame, options.by))
     _check_counts(table.name, plan)
     if frame.header is not None and options.columns is None and not plan.answers and len(plan.items) == 3:
         other_columns.check_single_items(table.name, Sample(table, frame, filters), plan)

@@ -1,0 +1,54 @@
+"""What every command does around reading: it reads the answers, and says how it read them."""
+
+import argparse
+from typing import TYPE_CHECKING
+
+from tricc.cli.messages import say
+from tricc.support.words import counted
+
+if TYPE_CHECKING:
+    from tricc.triplets import Triplets
+
+
+def input_paths(args: argparse.Namespace) -> list[str | None]:
+    """The files that ``read_input`` reads, which no output may overwrite."""
+    return [*args.files]
+
+
+def output_paths(args: argparse.Namespace) -> list[str | None]:
+    """The files that ``read_input`` writes."""
+    return []
+
+
+def read_input(
+    args: argparse.Namespace, part: tuple[int, int] | None = None, by: str | None = None
+) -> "Triplets":
+    """Read the answers that the options describe. ``groups_of`` then gives each row's cell of ``by``."""
+    from tricc.cli.options import _READING
+    from tricc.reading import read_grouped
+
+    return read_grouped(args.files, by, part=part, **{name: getattr(args, name) for name in _READING})
+
+
+def say_input(
+    answers: "Triplets", n_answers: int | None = None, skipped: dict[str, int] | None = None
+) -> None:
+    """Say how the input was read. A distributed run gives its totals over all ranks."""
+    from tricc.io.checked import skip_reasons
+    from tricc.triplets import first_answer, questions_of
+
+    skipped = answers.skipped if skipped is None else skipped
+    facts = [
+        counted(n_answers or answers.n_answers, f"{answers.kind} answer"),
+        counted(answers.n_items, "item"),
+    ]
+    if n_answers is None and (questions := questions_of(answers)) is not None:
+        facts[0] += f" from {counted(len(questions.unique()), 'question')}"
+    if answers.worker_ids is not None:
+        facts.append(counted(len(answers.worker_ids), "worker"))
+    if skipped:
+        facts.append(f"{counted(sum(skipped.values()), 'row')} skipped ({skip_reasons(skipped)})")
+    say(f"Read:     {answers.source}")
+    say(f"Answers:  {', '.join(facts)}")
+    if first := first_answer(answers):
+        say(f"First:    {first}")
