@@ -8,8 +8,6 @@ then fitted by plain ``tricc.cluster``. DIR holds the public dissimilarities of 
 
 import argparse
 import multiprocessing
-import resource
-import sys
 import time
 import warnings
 from collections import defaultdict
@@ -22,11 +20,10 @@ from typing import Any
 import numpy as np
 from accuracy import Table, print_table
 from human import labels_of, shown
-from scipy.optimize import linear_sum_assignment
+from measures import matched, peak_bytes
 from scipy.spatial.distance import cdist
 from sklearn.datasets import make_blobs
 from sklearn.metrics import adjusted_rand_score as ari
-from sklearn.metrics.cluster import contingency_matrix
 
 import tricc
 from tricc.asking import plan_questions
@@ -63,7 +60,7 @@ class Study:
     def __init__(self, case: Case, kind: str, seed: int, repeat: int) -> None:
         self.kind, self.seed = kind, seed + 10_000 * repeat
         self.distances, self.truth = items_of(case, seed)
-        self.rng, self.rounds, self.standings = np.random.default_rng([self.seed, 1]), [], []
+        self.rng, self.rounds, self.stabilities = np.random.default_rng([self.seed, 1]), [], []
         self.chosen, self.random = cache(self._chosen), cache(self._random)
 
     def _chosen(self, rounds: int) -> Any:
@@ -73,7 +70,7 @@ class Study:
             plan = plan_questions(earlier, 2 * n, np.arange(n), self.kind, "cpu", self.seed)
             given = _answer(plan.questions, n, self.distance, None, self.kind, NOISE, self.rng)
             self.rounds.append(given.rows.numpy())
-            self.standings.append(plan.standing)
+            self.stabilities.append(plan.stability)
         return tricc.cluster(np.concatenate(self.rounds[:rounds]), kind=self.kind, random_state=self.seed)
 
     def _random(self, rounds: float) -> Any:
@@ -128,17 +125,8 @@ def random_answers(args: argparse.Namespace) -> Table:
     for kind, (n, rounds) in product(args.kinds, ((20, 20), (60, 12), (150, 10))):
         studies = [study(("random", n), kind, seed, 0) for seed in args.seeds]
         ends = [one.chosen(rounds).n_clusters_ == 1 for one in studies]
-        along = [standing.k == 1 for one in studies for standing in one.standings[1:]]
+        along = [stability.k == 1 for one in studies for stability in one.stabilities[1:]]
         yield kind, n, len(ends), sum(ends), len(along), sum(along)
-
-
-def kept(labels: np.ndarray, others: np.ndarray) -> np.ndarray:
-    """Mark the items whose cluster is matched with the one that they have in ``others``."""
-    labels, others = (np.unique(each, return_inverse=True)[1] for each in (labels, others))
-    match = np.full(labels.max() + 1, -1)
-    ours, theirs = linear_sum_assignment(contingency_matrix(labels, others), maximize=True)
-    match[ours] = theirs
-    return match[labels] == others
 
 
 def calibration(args: argparse.Namespace) -> Table:
@@ -155,7 +143,7 @@ def calibration(args: argparse.Namespace) -> Table:
                 if case[0] == "planted"
                 else getattr(study(case, kind, seed, 1), way)(rounds).labels_
             )
-            pairs.append([model.confidence_, kept(model.labels_, other)])
+            pairs.append([model.confidence_, matched(model.labels_, other)])
         sure, hold = np.concatenate(pairs, axis=1)
         bins = [(np.digitize(sure, [0.6, 0.85, 0.95]) == place) & np.isfinite(sure) for place in range(4)]
         cells = (
@@ -174,7 +162,7 @@ def outlook(args: argparse.Namespace) -> Table:
         one = study(case, kind, seed, 0)
         for rounds in stages[case]:
             later, now = one.chosen(2 * rounds).labels_, one.chosen(rounds).labels_
-            moved[one.standings[rounds].outlook].append(1 - kept(now, later).mean())
+            moved[one.stabilities[rounds].outlook].append(1 - matched(now, later).mean())
     for name, shares in sorted(moved.items()):
         yield (
             name,
@@ -196,8 +184,7 @@ def timed(graded: bool, n: int, k: int, m: int, seed: int, ask: bool) -> tuple[f
         start = time.process_time()
         tricc.next_questions(answers, 1000) if ask else tricc.cluster(answers)
         seconds.append(time.process_time() - start)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
-    return min(seconds), peak
+    return min(seconds), peak_bytes() / 1e6
 
 
 def cost(args: argparse.Namespace) -> Table:
@@ -218,7 +205,7 @@ def cost(args: argparse.Namespace) -> Table:
 
 
 PARTS = {
-    "cost": cost,  # first, since a new process inherits the peak memory of this one
+    "cost": cost,
     "gain": gain,
     "others": others,
     "random": random_answers,

@@ -8,7 +8,6 @@ with 10% of a careful worker's answers wrong. Graded answers come from overlappi
 
 import argparse
 import multiprocessing
-import sys
 import time
 import warnings
 from concurrent.futures import ProcessPoolExecutor
@@ -18,6 +17,7 @@ from typing import Any
 
 import numpy as np
 from accuracy import Table, print_table
+from measures import peak_bytes
 from sklearn.datasets import make_blobs
 from sklearn.metrics import adjusted_rand_score as ari
 
@@ -122,15 +122,12 @@ def random_answers(args: argparse.Namespace) -> Table:
 
 def timed_fit(structure: str, seed: int, n: int, m: int, w: int, equal: bool) -> tuple[float, float]:
     """Seconds of CPU for a fit with 30% clickers, and the peak memory of its process in MB."""
-    import resource  # Windows lacks it
-
     warnings.simplefilter("ignore", tricc.TriccWarning)
     score(*study(structure, seed, 30, 3))  # the first fit of a process is slower
     answers, truth = study(structure, seed, n, n_answers=m, n_workers=w, n_clickers=3 * w // 10)
     start = time.process_time()
     score(answers, truth, equal_workers=equal)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
-    return time.process_time() - start, peak
+    return time.process_time() - start, peak_bytes() / 1e6
 
 
 def cost(args: argparse.Namespace) -> Table:
