@@ -28,6 +28,27 @@ def test_a_failed_allocation_says_what_to_change(allocate, advice):
         allocate()
 
 
+def test_the_outermost_advice_holds_inside_and_ends_with_its_job(monkeypatch):
+    monkeypatch.setattr(memory, "available", lambda device: 2**30)
+    for allocate in lambda: np.empty(2**58), lambda: memory.require(2**40, CPU, "A step"):
+        with (
+            pytest.raises(MemoryError, match=r"\. Outer.$"),
+            memory.explained("Outer."),
+            memory.explained("In"),
+        ):
+            allocate()
+        with pytest.raises(MemoryError, match="ls-ad"), memory.explained():
+            allocate()
+
+
+def test_too_many_questions_are_not_blamed_on_the_method(monkeypatch, tmp_path, capsys):
+    monkeypatch.setattr(memory, "available", lambda device: 2**30)
+    (tmp_path / "items.txt").write_text("\n".join(map(str, range(3000))))
+    assert cli.main(["ask", "--items", str(tmp_path / "items.txt"), "-n", "1000000000"]) == 2
+    errors = capsys.readouterr().err
+    assert "Ask for fewer at a time" in errors and "ls-ad" not in errors
+
+
 def test_other_errors_pass_through():
     with pytest.raises(RuntimeError, match="size of tensor"), memory.explained():
         torch.ones(2) + torch.ones(3)

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path, PurePosixPath
 
 import torch
@@ -10,7 +11,7 @@ import torch
 from tricc.errors import InputError
 
 GIB = 2**30
-ADVICE = (
+CLUSTERING_ADVICE = (
     "Use auto, ls-ad or ls-eq, which sweep the answers in chunks; give the answers as a .npy file; "
     "split them among machines with torchrun; or use fewer answers."
 )
@@ -18,6 +19,7 @@ _EXHAUSTED = re.compile(r"out of memory|can't allocate memory|not enough memory|
 #: By the type of a control group's file system: its limit, and the statistic of what cannot be freed.
 _LIMITS = {"cgroup2": ("memory.max", "anon"), "cgroup": ("memory.limit_in_bytes", "total_rss")}
 _PROC = Path("/proc")
+_job_advice: ContextVar[str | None] = ContextVar("advice", default=None)
 
 
 class TooLargeError(InputError, MemoryError):
@@ -25,8 +27,13 @@ class TooLargeError(InputError, MemoryError):
 
 
 @contextmanager
-def explained() -> Iterator[None]:
-    """Turn a failed allocation, by torch, NumPy or Python, into an error that says what to change."""
+def explained(advice: str | None = None) -> Iterator[None]:
+    """Turn a failed allocation, by torch, NumPy or Python, into an error that says what to change.
+
+    The ``advice`` holds for all the work inside, down to its calls of ``require``. The outermost that is
+    given counts, since the caller knows what the user can change. Without any, it is that for clustering.
+    """
+    token = _job_advice.set(_job_advice.get() or advice)
     try:
         yield
     except TooLargeError:
@@ -37,6 +44,8 @@ def explained() -> Iterator[None]:
         if isinstance(error, MemoryError) or _EXHAUSTED.search(str(error)):
             raise TooLargeError(f"The job does not fit in memory. {_advice(True)}") from error
         raise
+    finally:
+        _job_advice.reset(token)
 
 
 def require(n_bytes: int, device: torch.device, what: str, advice: str | None = None) -> None:
@@ -97,4 +106,5 @@ def _text(path: Path) -> str:
 
 
 def _advice(on_cpu: bool) -> str:
-    return ADVICE if on_cpu else f"Run on the CPU (--device cpu). {ADVICE}"
+    advice = _job_advice.get() or CLUSTERING_ADVICE
+    return advice if on_cpu else f"Run on the CPU (--device cpu). {advice}"
