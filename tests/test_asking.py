@@ -15,10 +15,10 @@ from sklearn.datasets import make_blobs
 
 import tricc
 from tricc.asking import plan_questions
-from tricc.core.asking import choice
+from tricc.core.asking import information_gain
 from tricc.core.asking.balanced import n_questions
-from tricc.core.asking.graded_worlds import graded_worlds
-from tricc.core.asking.worlds import Worlds
+from tricc.core.asking.graded_posterior import graded_posterior
+from tricc.core.asking.posterior import Posterior
 from tricc.core.graded_model.positions import Positions
 from tricc.core.shared.fit import Fit, Task
 from tricc.core.shared.rows import Rows
@@ -81,7 +81,7 @@ def test_a_batch_is_fresh_spread_and_shuffled_and_rests_on_the_fit_of_cluster(gr
     answers = study(graded, kind)
     plan, model = plan_questions(answers, 300, None, None, "cpu", 0), tricc.cluster(answers)
     assert model.model_ == ("block" if graded else "flat")
-    assert plan.standing.confidence == pytest.approx(model.confidence_)
+    assert plan.stability.confidence == pytest.approx(model.confidence_)
     check_batch(plan.questions, 300, kind)
     assert not {*spelled(plan.questions, kind)} & {*spelled(answers.rows, kind)}
     turns = np.bincount(plan.questions.ravel(), minlength=45)
@@ -110,8 +110,8 @@ def test_a_study_is_not_called_settled_while_finer_clusters_could_hide():
     points = np.repeat([[0.0], [1], [10], [11]], 10, axis=0)
     rows = geometric(points, n_answers=1500, noise=0.1).rows.numpy()
     across = np.ptp(rows // 20, axis=1) > 0
-    standing = plan_questions(rows[across], 1, None, None, "cpu", 0).standing
-    assert (standing.k, standing.n_in_doubt, standing.outlook) == (2, 0, "unprobed")
+    stability = plan_questions(rows[across], 1, None, None, "cpu", 0).stability
+    assert (stability.k, stability.n_in_doubt, stability.outlook) == (2, 0, "unprobed")
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -137,20 +137,24 @@ def test_one_seed_gives_one_batch_and_the_next_round_gets_another():
 
 def test_information_against_a_plain_loop():
     table = torch.rand(3, 6, 5, generator=torch.Generator().manual_seed(0)).mul(4).softmax(0)
-    worlds = Worlds(torch.zeros(5, 6), torch.ones(6), lambda questions: table[:, questions[0, :, 0]])
-    found = choice.information(worlds, torch.arange(6).expand(3, 6))
+    posterior = Posterior(torch.zeros(5, 6), torch.ones(6), lambda questions: table[:, questions[0, :, 0]])
+    found = information_gain.information(posterior, torch.arange(6).expand(3, 6))
     for question, chances in enumerate(table.permute(1, 2, 0).tolist()):
         mean = np.mean(chances, 0)
         mutual = np.mean([sum(p * math.log(p / q) for p, q in zip(w, mean, strict=True)) for w in chances])
-        noise = np.mean([-sum(p * math.log(p) for p in world) for world in chances])
-        assert float(found[question]) == pytest.approx(mutual - choice.CHECKING * noise, abs=1e-5)
+        noise = np.mean([-sum(p * math.log(p) for p in sample) for sample in chances])
+        assert float(found[question]) == pytest.approx(
+            mutual - information_gain.NOISE_PENALTY * noise, abs=1e-5
+        )
 
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_earlier_questions_are_recognised_in_any_order(kind):
     every = torch.tensor(list(permutations(range(6), 3)))
     earlier = every[::17]
-    found = choice.was_asked(choice.question_keys(every.T, 6, kind), Rows(earlier.T.short(), 6), kind)
+    found = information_gain.was_asked(
+        information_gain.question_keys(every.T, 6, kind), Rows(earlier.T.short(), 6), kind
+    )
     assert found.tolist() == [question in spelled(earlier, kind) for question in spelled(every, kind)]
 
 
@@ -161,9 +165,11 @@ def batches(device):
     fit = Fit(labels, 3, 0.0, 0.0, labels.double() * 0 + 0.9)
     task = Task(Rows(labels[::4, None], 12), "anchor", torch.Generator().manual_seed(0), lambda: None)
     found = Positions(points, points * 0 + 1, points[:1, 0] + 0.9)
-    worlds = graded_worlds(SimpleNamespace(task=task, found=found, fits=[fit]), fit, task.generator)
-    about = choice.subjects(worlds, 6, task.generator)
-    return few.tolist(), choice.best_questions(worlds, about, task.rows, task.kind, task.generator).tolist()
+    posterior = graded_posterior(SimpleNamespace(task=task, found=found, fits=[fit]), fit, task.generator)
+    about = information_gain.subjects(posterior, 6, task.generator)
+    return few.tolist(), information_gain.best_questions(
+        posterior, about, task.rows, task.kind, task.generator
+    ).tolist()
 
 
 @pytest.mark.parametrize("accelerator", pretend.ACCELERATORS)

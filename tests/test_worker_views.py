@@ -8,7 +8,7 @@ import pytest
 from sklearn.metrics import adjusted_rand_score as ari
 
 import tricc
-from tricc.core.views import glance
+from tricc.core.views import quick_test
 from tricc.simulate import geometric, planted
 from tricc.support.names import KINDS
 from tricc.worker_views import clearly_divided
@@ -73,8 +73,8 @@ def test_random_clicks_in_grids_make_no_view():
 
 
 def test_the_quick_test_looks_at_cells_in_a_large_study(monkeypatch):
-    monkeypatch.setattr(glance, "CELLS", 24)
-    monkeypatch.setattr(glance, "ANSWERS", 5000)
+    monkeypatch.setattr(quick_test, "ITEM_CELLS", 24)
+    monkeypatch.setattr(quick_test, "SAMPLE_ROWS", 5000)
     assert noticed(study((40, 10), 200, 60)[0])
     assert not noticed(study((40,), 200, 60, clickers=10)[0])
 

@@ -9,7 +9,7 @@ import torch
 
 from tricc.core.asking.balanced import first_batch, n_questions
 from tricc.core.asking.batch import next_batch
-from tricc.core.asking.standing import Standing
+from tricc.core.asking.stopping import Stability
 from tricc.core.shared.fit import Task
 from tricc.errors import InputError, TriccWarning, check_choice, check_whole
 from tricc.io.from_memory import declared
@@ -18,10 +18,19 @@ from tricc.support.devices import Device, resolve_device
 from tricc.support.memory import explained, require
 from tricc.support.names import ANCHOR, KINDS, ODD_ONE_OUT
 from tricc.support.progress import progress_bar
-from tricc.support.words import counted
+from tricc.support.words import STRUCTURES, counted
 from tricc.triplets import Triplets, as_triplets, over, questions_of, rows_of
 
 BYTES_PER_QUESTION = 6000  # at the peak, with its candidates
+SMALLER_ROUNDS = "Ask for fewer at a time: about two questions an item make a good round."
+MEMORY_ADVICE = "Ask for fewer questions at a time, or choose them from fewer answers."
+_OUTLOOKS = {
+    "open": "More answers are likely to change the result.",
+    "unprobed": "More answers may split the clusters: few questions have shown three items of one.",
+    "close": "More answers may move a few items, but are unlikely to change the rest.",
+    "settled": "More answers are unlikely to change the result.",
+    "hopeless": "More answers are unlikely to change that; check the task and the columns.",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +40,19 @@ class Plan:
     questions: np.ndarray
     kind: str
     n_items: int
-    standing: Standing | None
+    stability: Stability | None
+
+    @property
+    def settled(self) -> bool:
+        """Whether the study can stop."""
+        return self.stability is not None and self.stability.outlook == "settled"
+
+    @property
+    def status(self) -> str:
+        """What has been found and what more answers would do, in a few sentences."""
+        if self.stability is None:
+            return "There are no answers yet, so every item is in doubt."
+        return _status(self.stability)
 
 
 def next_questions(
@@ -81,13 +102,13 @@ def plan_questions(
     else:
         kind, names = check_choice("kind", kind or ODD_ONE_OUT, KINDS), declared(items)
     _check_count(count, len(names), kind)
-    require(BYTES_PER_QUESTION * count, torch.device("cpu"), f"Choosing {count:,} questions")
+    require(BYTES_PER_QUESTION * count, torch.device("cpu"), f"Choosing {count:,} questions", SMALLER_ROUNDS)
 
     # The same seed must give other random questions in the next round.
     rng = np.random.default_rng([seed, 0 if answers is None else answers.n_answers])
     if answers is None:
         resolve_device(device)
-        rows, standing = first_batch(len(names), count, kind, rng), None
+        rows, stability = first_batch(len(names), count, kind, rng), None
         rows = rng.permutation(rows)
         if count < len(names) // 2:
             warnings.warn(
@@ -97,10 +118,10 @@ def plan_questions(
                 stacklevel=3,
             )
     else:
-        rows, standing = _choose(over(answers, names).to(device), count, seed, rng)
+        rows, stability = _choose(over(answers, names).to(device), count, seed, rng)
     shown = rows[:, 1:] if kind == ANCHOR else rows
     rng.permuted(shown, axis=1, out=shown)
-    return Plan(names[rows], kind, len(names), standing)
+    return Plan(names[rows], kind, len(names), stability)
 
 
 def _is_empty(X: Any) -> bool:
@@ -135,12 +156,26 @@ def _check_count(count: int, n_items: int, kind: str) -> None:
 
 def _choose(
     answers: Triplets, count: int, seed: int, rng: np.random.Generator
-) -> tuple[np.ndarray, Standing]:
+) -> tuple[np.ndarray, Stability]:
     """The fit is that of ``cluster`` with the same seed."""
     rows = replace(rows_of(answers), workers=answers.workers, questions=questions_of(answers))
     if rows.shared:
         raise InputError("Questions cannot be chosen on several processes. Use one process.")
     n_workers = 0 if answers.worker_ids is None else len(answers.worker_ids)
-    with explained(), progress_bar("choosing", show=True) as bar:
+    with explained(MEMORY_ADVICE), progress_bar("choosing", show=True) as bar:
         task = Task(rows, answers.kind, torch.Generator().manual_seed(seed), bar.update, n_workers)
         return next_batch(task, count, rng)
+
+
+def _status(stability: "Stability") -> str:
+    found = counted(stability.k, "cluster") + " cut from a continuum" * (stability.structure == "continuum")
+    found = STRUCTURES["none"][0] if stability.structure == "none" else f"{found}."
+    causes = [
+        f"{count:,} {cause}"
+        for count, cause in ((stability.n_new, "new"), (stability.n_apart, "not connected to the rest"))
+        if count
+    ]
+    first = f" ({', '.join(causes)}; asked about first)" if causes else ""
+    count = stability.n_in_doubt
+    doubt = f"{count:,} of {stability.n_items:,} items {'is' if count == 1 else 'are'}"
+    return f"{found} {doubt} in doubt{first}. {_OUTLOOKS[stability.outlook]}"

@@ -7,16 +7,18 @@ import numpy as np
 import torch
 
 from tricc.api import build_estimator
-from tricc.core.views import division, glance
+from tricc.core.views import division, quick_test
 from tricc.errors import InputError
 from tricc.methods.auto import AutoClustering
 from tricc.methods.base import TripletClusterer, seed_of
-from tricc.methods.dissent import DOUBTED, with_dissenters
+from tricc.methods.minority_views import CARELESS_CHANCE, with_minority_views
 from tricc.methods.subgroups import Subgroups, judged_by, rows_with_people
 from tricc.support.devices import Device
 from tricc.support.memory import explained
 from tricc.support.progress import progress_bar
 from tricc.triplets import Triplets, as_triplets, rows_of
+
+MEMORY_ADVICE = "Look for views in fewer answers, or on a machine with more memory."
 
 
 class View(NamedTuple):
@@ -78,14 +80,14 @@ def views_by(answers: Triplets, estimator: TripletClusterer, *, thorough: bool =
 def _searched(judges: Subgroups, n_workers: int) -> np.ndarray:
     """Each worker's group, by the search of ``core.views``. -> (w,)"""
     answers, generator = judges.answers, _generator(judges.estimator.random_state)
-    with explained(), progress_bar("comparing workers", show=judges.estimator.progress) as bar:
+    with explained(MEMORY_ADVICE), progress_bar("comparing workers", show=judges.estimator.progress) as bar:
         found = division.divide(rows_with_people(answers), answers.kind, n_workers, generator, bar.update)
     return found.cpu().numpy()
 
 
 def _members(judges: Subgroups, groups: np.ndarray) -> list[np.ndarray]:
     """Each view as a mask of the workers, the largest first. The default method alone decides them."""
-    groups = with_dissenters(judges, groups)
+    groups = with_minority_views(judges, groups)
     first, *others = (groups == group for group in np.argsort(-np.bincount(groups), kind="stable"))
     # Workers whose answers show no structure have no view to show.
     others = [own for own in others if own.any() and judges.model(own).structure_ != "none"]
@@ -110,16 +112,16 @@ def clearly_divided(answers: Triplets, model: Any) -> bool:
     """A quick test for several views, after a fit with attention. It misses some that ``views`` finds."""
     if answers.worker_ids is None or (judged := judged_by(model, answers.worker_ids)) is None:
         return False
-    points, doubted = (
+    points, careless = (
         torch.from_numpy(part).to(answers.device)
-        for part in (np.nan_to_num(model.embedding_), judged[1] > DOUBTED)
+        for part in (np.nan_to_num(model.embedding_), judged[1] > CARELESS_CHANCE)
     )
-    return model.structure_ != "none" and glance.clearly_divided(
+    return model.structure_ != "none" and quick_test.clearly_divided(
         rows_with_people(answers),
         answers.kind,
         points.double(),
         model.model_ == "flat",
-        doubted,
+        careless,
         _generator(model.random_state),
     )
 

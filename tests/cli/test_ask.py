@@ -189,7 +189,7 @@ def test_the_line_on_how_settled_the_study_is(run):
     def line(n_answers, *args, noise=0.1):
         answers, _ = tricc.simulate.planted(30, 3, n_answers=n_answers, noise=noise)
         np.save("answers.npy", answers.rows.numpy())
-        return re.search("Settled: +(.*)", run("ask", "answers.npy", "-n", 20, *args).err)[1]
+        return re.search("Status: +(.*)", run("ask", "answers.npy", "-n", 20, *args).err)[1]
 
     assert (
         line(1500)

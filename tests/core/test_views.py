@@ -10,7 +10,7 @@ import tricc
 from tricc.core.shared.block import PAIRS
 from tricc.core.views import sample
 from tricc.core.views.contrast import Contrast
-from tricc.core.views.panel import Panel, score
+from tricc.core.views.similarities import CrossFit, orthonormal, score
 from tricc.support.names import KINDS, MOST_CENTRAL
 from tricc.triplets import rows_of
 
@@ -46,14 +46,25 @@ def test_a_workers_answers_do_not_shape_the_similarity_that_scores_them(kind):
     rows, weights, basis = six_workers(kind), torch.ones(1, 6, dtype=torch.float64), noise(1, 3, 12, 4)
     changed = replace(rows, columns=torch.where(rows.workers == 0, rows.columns.flip(0), rows.columns))
     before, after = (
-        Panel(each, kind, FOLDS, 3).similarities(weights, basis)[0][0] for each in (rows, changed)
+        CrossFit(each, kind, FOLDS, 3).similarities(weights, basis)[0][0] for each in (rows, changed)
     )
     same = [torch.allclose(x @ x.T, y @ y.T, atol=1e-4) for x, y in zip(before, after, strict=True)]
     assert same == [True, False, False]
 
 
+def test_orthonormal_columns_are_those_of_qr_and_a_repeated_column_does_no_harm():
+    vectors = noise(5, 40, 6) * torch.logspace(-3, 3, 6)
+    q, r = torch.linalg.qr(vectors)
+    np.testing.assert_allclose(
+        orthonormal(vectors), q * r.diagonal(dim1=1, dim2=2).sign()[:, None], atol=1e-5
+    )
+    vectors[..., 4], vectors[..., 5] = vectors[..., 0], 0
+    found = orthonormal(vectors)
+    np.testing.assert_allclose((found.mT @ found)[0], np.diag([1, 1, 1, 1, 0, 0]), atol=1e-4)
+
+
 def test_a_sample_has_whole_rows_of_the_busiest_workers_asked_for(monkeypatch):
-    monkeypatch.setattr(sample, "PER_WORKER", 40)
+    monkeypatch.setattr(sample, "ROWS_PER_WORKER", 40)
     who = torch.arange(5).repeat_interleave(torch.tensor([100, 10, 100, 40, 50]))
     rows = replace(six_workers("anchor"), workers=who, questions=torch.arange(300))
     found, workers = sample.sample_of(rows, torch.arange(5) > 0, 125, torch.Generator())
@@ -66,6 +77,6 @@ def test_a_sample_has_whole_rows_of_the_busiest_workers_asked_for(monkeypatch):
 def test_a_blend_of_two_views_is_no_third_and_a_doubtful_difference_no_second():
     directions = np.array([[1, 0, 0], [0.7, 0.7, 0.1], [0, 1, 0]])
     gains = directions @ directions.T
-    assert Contrast(np.full((3, 3), 9.0), gains).poles(3) == [0, 2]
-    assert Contrast(np.full((3, 3), 9.0), np.eye(3)).poles(3) == [0, 1, 2]
-    assert Contrast(np.full((3, 3), 2.0), np.eye(3)).poles(3) == [0]
+    assert Contrast(np.full((3, 3), 9.0), gains).views(3) == [0, 2]
+    assert Contrast(np.full((3, 3), 9.0), np.eye(3)).views(3) == [0, 1, 2]
+    assert Contrast(np.full((3, 3), 2.0), np.eye(3)).views(3) == [0]

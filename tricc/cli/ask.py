@@ -9,20 +9,11 @@ from tricc.cli.messages import say, say_input
 from tricc.cli.options import add_input_options, add_run_options, at_least_1, check_standard_input, read_input
 from tricc.errors import InputError, TriccWarning
 from tricc.io.output import check_output, whole_file
-from tricc.support.words import STRUCTURES, counted
+from tricc.support.words import counted
 
 if TYPE_CHECKING:
     from tricc.asking import Plan
-    from tricc.core.asking.standing import Standing
     from tricc.triplets import Triplets
-
-_OUTLOOKS = {
-    "open": "More answers are likely to change the result.",
-    "unprobed": "More answers may split the clusters: few questions have shown three items of one.",
-    "close": "More answers may move a few items, but are unlikely to change the rest.",
-    "settled": "More answers are unlikely to change the result.",
-    "hopeless": "More answers are unlikely to change that; check the task and the columns.",
-}
 
 
 def add_parser(subparsers: Any) -> None:
@@ -49,7 +40,7 @@ def run(args: argparse.Namespace) -> None:
         raise InputError("There are no answers and no items. Give files of answers, or --items FILE.")
     check_standard_input([*args.files, args.items])
     check_output(args.output, [*args.files, args.items])
-    from tricc.asking import plan_questions
+    from tricc.asking import MEMORY_ADVICE, plan_questions
     from tricc.io.item_lists import read_item_list
     from tricc.io.question_files import write_questions
     from tricc.support import distributed, memory
@@ -58,7 +49,7 @@ def run(args: argparse.Namespace) -> None:
     if distributed.launched():
         raise InputError("tricc ask does not run under torchrun. Use one process.")
     resolve_device(args.device)
-    with memory.explained():
+    with memory.explained(MEMORY_ADVICE):
         answers, items = read_input(args) if args.files else None, None
         if answers is not None:
             say_input(answers)
@@ -106,23 +97,5 @@ def _check_return(text: str, plan: "Plan", exact_names: bool) -> None:
 def _say_plan(plan: "Plan") -> None:
     asked = counted(len(plan.questions), f"{plan.kind} question")
     shown = len(set(plan.questions.ravel().tolist()))
-    if plan.standing is None:
-        say("Settled:  There are no answers yet, so every item is in doubt.")
-    else:
-        say(f"Settled:  {_settled(plan.standing)}")
+    say(f"Status:   {plan.status}")
     say(f"Asked:    {asked} about {shown:,} of {plan.n_items:,} items")
-
-
-def _settled(standing: "Standing") -> str:
-    found = counted(standing.k, "cluster") + " cut from a continuum" * (standing.structure == "continuum")
-    found = STRUCTURES["none"][0] if standing.structure == "none" else f"{found}."
-    causes = [
-        f"{count:,} {cause}"
-        for count, cause in ((standing.n_new, "new"), (standing.n_apart, "not connected to the rest"))
-        if count
-    ]
-    first = f" ({', '.join(causes)}; asked about first)" if causes else ""
-    doubt = (
-        f"{standing.n_in_doubt:,} of {standing.n_items:,} items {'is' if standing.n_in_doubt == 1 else 'are'}"
-    )
-    return f"{found} {doubt} in doubt{first}. {_OUTLOOKS[standing.outlook]}"

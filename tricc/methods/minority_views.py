@@ -15,31 +15,31 @@ from torch.nn.functional import pad
 from tricc.core.auto.dependence import design_effect, disentangle
 from tricc.core.shared.block import fit_block
 from tricc.core.shared.fit import DECISIVE_NATS, Task
-from tricc.core.views.contrast import OWN_SHARE
-from tricc.core.views.crowd import assign
+from tricc.core.views.contrast import LEAST_OWN_SHARE
 from tricc.core.views.division import MOST_GROUPS
-from tricc.core.views.panel import answers_by_worker, score
 from tricc.core.views.sample import units_of
+from tricc.core.views.similarities import answers_by_worker, score
+from tricc.core.views.worker_mixture import assign
 from tricc.methods.subgroups import Subgroups, answers_of, judged_by, quiet_fit, rows_with_people
 from tricc.support.names import ANCHOR
 from tricc.triplets import Triplets, rows_of
 
-DOUBTED = 0.5  # the chance of carelessness from which a worker may hold another view
-DEPENDENT = 1.5  # times the variance of independent votes
+CARELESS_CHANCE = 0.5  # the chance of carelessness from which a worker may hold another view
+GRID_DESIGN_EFFECT = 1.5  # times the variance of independent votes
 REGROUPINGS = 3
 
 
-def with_dissenters(fits: Subgroups, groups: np.ndarray) -> np.ndarray:
+def with_minority_views(fits: Subgroups, groups: np.ndarray) -> np.ndarray:
     """Each worker's view, from 0, with any new ones after those in ``groups``. (w,) -> (w,)"""
     origins, n_known = groups, int(groups.max()) + 1
     for new in range(n_known, MOST_GROUPS):
-        doubted = _doubted(fits, groups)
-        others = [(groups == group) & ~doubted for group in np.unique(groups)]
-        if not (doubted.any() and _have_clusters(fits, doubted)):
+        careless = _careless(fits, groups)
+        others = [(groups == group) & ~careless for group in np.unique(groups)]
+        if not (careless.any() and _have_clusters(fits, careless)):
             break
-        if not all(careful.any() and _differ(fits, doubted, careful) for careful in others):
+        if not all(careful.any() and _differ(fits, careless, careful) for careful in others):
             break
-        groups = np.where(doubted, new, groups)
+        groups = np.where(careless, new, groups)
         for _ in range(REGROUPINGS):
             best = _likeliest(fits, groups)
             before, groups = groups, np.where(best >= n_known, best, origins)
@@ -50,16 +50,16 @@ def with_dissenters(fits: Subgroups, groups: np.ndarray) -> np.ndarray:
     return groups
 
 
-def _doubted(fits: Subgroups, groups: np.ndarray) -> np.ndarray:
+def _careless(fits: Subgroups, groups: np.ndarray) -> np.ndarray:
     """Those who are more likely careless than not, under their own group's clusters. -> (w,) bool"""
     assert fits.answers.worker_ids is not None
-    doubted = np.zeros(len(groups), dtype=bool)
+    careless = np.zeros(len(groups), dtype=bool)
     for group in np.unique(groups):
         model = fits.model(members := groups == group)
         judged = judged_by(model, fits.answers.worker_ids[members])
         if model.structure_ != "none" and judged is not None:
-            doubted[members] = judged[1] > DOUBTED
-    return doubted
+            careless[members] = judged[1] > CARELESS_CHANCE
+    return careless
 
 
 def _have_clusters(fits: Subgroups, members: np.ndarray) -> bool:
@@ -68,7 +68,7 @@ def _have_clusters(fits: Subgroups, members: np.ndarray) -> bool:
         return False
     kind, rows = fits.answers.kind, rows_with_people(answers_of(fits.answers, members))
     grids = replace(rows, questions=units_of(rows, kind))
-    if rows.questions is not None or kind != ANCHOR or design_effect(grids, kind) < DEPENDENT:
+    if rows.questions is not None or kind != ANCHOR or design_effect(grids, kind) < GRID_DESIGN_EFFECT:
         return True
     parts = disentangle(Task(grids, kind, torch.Generator().manual_seed(0), lambda: None, 0))
     if parts is None:
@@ -77,18 +77,18 @@ def _have_clusters(fits: Subgroups, members: np.ndarray) -> bool:
     return quiet_fit(fits.estimator, apart)[0].structure_ != "none"
 
 
-def _differ(fits: Subgroups, doubted: np.ndarray, careful: np.ndarray) -> bool:
-    """Whether the careful do not follow the clusters of the doubted."""
-    model = fits.model(doubted)
+def _differ(fits: Subgroups, careless: np.ndarray, careful: np.ndarray) -> bool:
+    """Whether the careful do not follow the clusters of the careless."""
+    model = fits.model(careless)
     best = max(model.candidates_, key=lambda candidate: candidate.evidence)
     labels = torch.from_numpy(best.labels).to(fits.answers.device)
     rows = rows_of(answers_of(fits.answers, careful)).within(labels >= 0)
     # The evidence has paid for the labels, so it understates how well they would predict new answers.
-    expected = best.evidence * rows.n_answers / answers_of(fits.answers, doubted).n_answers
-    if OWN_SHARE * expected < DECISIVE_NATS:
+    expected = best.evidence * rows.n_answers / answers_of(fits.answers, careless).n_answers
+    if LEAST_OWN_SHARE * expected < DECISIVE_NATS:
         return False
     theirs = fit_block(rows.cells(labels[labels >= 0], best.n_clusters), fits.answers.kind)
-    return theirs.log_likelihood - theirs.complexity < (1 - OWN_SHARE) * expected
+    return theirs.log_likelihood - theirs.complexity < (1 - LEAST_OWN_SHARE) * expected
 
 
 def _likeliest(fits: Subgroups, groups: np.ndarray) -> np.ndarray:

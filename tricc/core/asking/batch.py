@@ -8,11 +8,18 @@ import torch
 from torch import Tensor
 
 from tricc.core.asking.balanced import balanced, chain, n_questions
-from tricc.core.asking.choice import best_questions, is_first, probes, question_keys, subjects, was_asked
-from tricc.core.asking.flat_worlds import flat_worlds
-from tricc.core.asking.graded_worlds import graded_worlds
-from tricc.core.asking.standing import Standing, is_probed
-from tricc.core.asking.worlds import Worlds
+from tricc.core.asking.flat_posterior import flat_posterior
+from tricc.core.asking.graded_posterior import graded_posterior
+from tricc.core.asking.information_gain import (
+    best_questions,
+    is_first,
+    probes,
+    question_keys,
+    subjects,
+    was_asked,
+)
+from tricc.core.asking.posterior import Posterior
+from tricc.core.asking.stopping import Stability, is_probed
 from tricc.core.auto.pipeline import analyse
 from tricc.core.flat_model.analysis import FlatAnalysis
 from tricc.core.shared.components import components
@@ -20,28 +27,30 @@ from tricc.core.shared.fit import Task
 from tricc.core.shared.kernels import positions
 from tricc.core.shared.labels import sizes
 
-RANDOM_SHARE = 0.1  # of the questions, so that what no world imagines can still come to light
-CATCH_UP = 8  # questions about each item outside the largest group, before any about the others
+RANDOM_SHARE = 0.1  # of the questions, so that what no sample imagines can still come to light
+QUESTIONS_PER_OUTSIDER = 8  # questions about each item outside the largest group, before any about the others
 
 
-def next_batch(task: Task, count: int, rng: np.random.Generator) -> tuple[np.ndarray, Standing]:
+def next_batch(task: Task, count: int, rng: np.random.Generator) -> tuple[np.ndarray, Stability]:
     """``count`` different questions (count, 3). The task's items need not be connected, or mentioned."""
     rows, kind, n = task.rows, task.kind, task.rows.n_items
     groups = components(rows)
     group_sizes = sizes(groups, n)
     known = groups == group_sizes.argmax()
     generator = torch.Generator().manual_seed(int(rng.integers(2**63)))
-    worlds, standing = _fit(task, known, int((group_sizes == 1).sum()), generator)
+    posterior, stability = _fit(task, known, int((group_sizes == 1).sum()), generator)
 
     links = torch.from_numpy(chain(groups.cpu().numpy(), rng)[:count].T).to(rows.device)
     outsiders = rng.permutation(positions(~known).cpu().numpy())
-    urgent = torch.from_numpy(np.tile(outsiders, CATCH_UP)[: count - links.shape[1]]).to(rows.device)
+    urgent = torch.from_numpy(np.tile(outsiders, QUESTIONS_PER_OUTSIDER)[: count - links.shape[1]]).to(
+        rows.device
+    )
     n_first = links.shape[1] + len(urgent)
     n_chosen = math.ceil((count - n_first) * (1 - RANDOM_SHARE))
-    n_probes = round(n_chosen * worlds.probing)
-    about = torch.cat([urgent, subjects(worlds, n_chosen - n_probes, generator)])
-    chosen = best_questions(worlds, about, rows, kind, generator) if len(about) else links[:, :0]
-    within = probes(worlds, n_probes, kind, generator)
+    n_probes = round(n_chosen * posterior.probe_share)
+    about = torch.cat([urgent, subjects(posterior, n_chosen - n_probes, generator)])
+    chosen = best_questions(posterior, about, rows, kind, generator) if len(about) else links[:, :0]
+    within = probes(posterior, n_probes, kind, generator)
     # Random questions fill the batch, also in place of chosen ones that came up twice or have an answer.
     spare = balanced(n, min(2 * count, n_questions(n, kind)), kind, rng, np.empty((0, 3), dtype=np.int64))
     offered = torch.cat([links, chosen, within, torch.from_numpy(spare.T).to(rows.device)], 1)
@@ -49,18 +58,18 @@ def next_batch(task: Task, count: int, rng: np.random.Generator) -> tuple[np.nda
     faults = 2 * ~is_first(keys) + was_asked(keys, rows, kind)
     taken = faults.argsort(stable=True)[:count].cpu().numpy()
     order = np.concatenate([taken[taken < n_first], rng.permutation(taken[taken >= n_first])])
-    return offered.T.cpu().numpy()[order], standing
+    return offered.T.cpu().numpy()[order], stability
 
 
-def _fit(task: Task, known: Tensor, n_new: int, generator: torch.Generator) -> tuple[Worlds, Standing]:
+def _fit(task: Task, known: Tensor, n_new: int, generator: torch.Generator) -> tuple[Posterior, Stability]:
     task = task if known.all() else replace(task, rows=task.rows.within(known))
     analysis = analyse(task)
     structure, fit = analysis.structure(), analysis.finish(None)
     if isinstance(analysis, FlatAnalysis):
-        worlds = flat_worlds(analysis, fit, generator)
+        posterior = flat_posterior(analysis, fit, generator)
     else:
-        worlds = graded_worlds(analysis, fit, generator)
+        posterior = graded_posterior(analysis, fit, generator)
     n_apart = len(known) - len(fit.labels) - n_new
     confidence, probed = fit.confidence.cpu().numpy(), is_probed(task.rows, fit.labels, fit.k)
-    standing = Standing(structure, fit.k, confidence, task.rows.n_answers, probed, n_new, n_apart)
-    return worlds.among(known, generator), standing
+    stability = Stability(structure, fit.k, confidence, task.rows.n_answers, probed, n_new, n_apart)
+    return posterior.among(known, generator), stability

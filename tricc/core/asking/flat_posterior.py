@@ -1,11 +1,11 @@
-"""Worlds under the flat model: labels from Gibbs chains, which start at the fit and run side by side.
+"""Posterior samples under the flat model: labels from Gibbs chains, which start at the fit.
 
 While the fit is in doubt, so is its number of clusters. The chains then have more labels than it uses, so
 they can try out clusters too small or too faint for the fit to claim, and the next answers test those.
 
-Once the worlds agree, the best questions only confirm them: the model takes any answer about three items of
+Once the samples agree, the best questions only confirm them: the model takes any answer about three items of
 one cluster for random, so it would never ask one, and a fit with too few clusters would stay. So the less
-doubt is left, the more of the batch goes to probes within the clusters.
+uncertainty is left, the more of the batch goes to probes within the clusters.
 """
 
 import math
@@ -13,7 +13,7 @@ import math
 import torch
 from torch import Tensor
 
-from tricc.core.asking.worlds import Worlds, draw, uniform
+from tricc.core.asking.posterior import Posterior, draw, uniform
 from tricc.core.flat_model import flat_fit
 from tricc.core.flat_model.analysis import FlatAnalysis
 from tricc.core.shared.block import PAIRS, TABLE_SIZE, UNIT
@@ -23,72 +23,80 @@ from tricc.core.shared.labels import arange
 from tricc.core.shared.rows import Rows, number_keys
 from tricc.support.names import MOST_CENTRAL
 
-CHAINS, KEPT, EVERY = 16, 4, 5  # each chain gives a few worlds, some sweeps apart
+CHAINS, SAMPLES_PER_CHAIN, THINNING_SWEEPS = 16, 4, 5  # each chain gives a few samples, some sweeps apart
 SWEEPS = 40
-WORK = 8_000_000  # chains × sweeps × (rows + items × labels / 4); beyond it, each item is drawn on its own
-MOVING = 0.5  # the share of the items that a sweep draws anew; if all were, pairs would swap for ever
-SAME_SIZE = 3.0  # the concentration of the prior on the clusters' shares
-TRUSTED = 0.9  # the mean confidence above which the fit's k and error rate are taken over
-USUAL_CLICKS = 0.15  # the share of random clicks that is assumed until then
-ROOM = 1.25  # and the number of labels, over √items
-THIRD_MATE = 0.3  # three items of one cluster get a random answer
-CALM = 0.05  # the mean doubt at which half of the questions are probes
+MOST_GIBBS_UPDATES = (
+    8_000_000  # chains × sweeps × (rows + items × labels / 4); beyond it, each item is drawn on its own
+)
+UPDATED_SHARE = 0.5  # the share of the items that a sweep draws anew; if all were, pairs would swap for ever
+CONCENTRATION = 3.0  # the concentration of the prior on the clusters' shares
+TRUSTED_CONFIDENCE = 0.9  # the mean confidence above which the fit's k and error rate are taken over
+PRIOR_LAPSE_RATE = 0.15  # the share of random lapse_rate that is assumed until then
+LABELS_PER_ROOT_ITEM = 1.25  # and the number of labels, over √items
+WITHIN_SHARE = 0.3  # three items of one cluster get a random answer
+HALF_PROBING_UNCERTAINTY = 0.05  # the mean uncertainty at which half of the questions are probes
 
 
-def flat_worlds(analysis: FlatAnalysis, fit: Fit, generator: torch.Generator) -> Worlds:
+def flat_posterior(analysis: FlatAnalysis, fit: Fit, generator: torch.Generator) -> Posterior:
     task = analysis.task
     rows, n, chance = task.rows, task.rows.n_items, flat_fit.CHANCE[task.kind]
-    k, noise = fit.k + 1, USUAL_CLICKS * chance
-    if fit.k > 1 and float(fit.confidence.mean()) > TRUSTED:
+    k, noise = fit.k + 1, PRIOR_LAPSE_RATE * chance
+    if fit.k > 1 and float(fit.confidence.mean()) > TRUSTED_CONFIDENCE:
         noise = max(noise / 2, fit.noise or flat_fit.noise_under(rows, task.kind, fit.labels))
     else:
-        k = max(k, min(round(ROOM * math.sqrt(n)), TABLE_SIZE // 4 // n))
+        k = max(k, min(round(LABELS_PER_ROOT_ITEM * math.sqrt(n)), TABLE_SIZE // 4 // n))
     scores = flat_fit.objective(task.kind, noise)
     unit = UNIT * analysis.design_effect
 
     start = _conditional(rows, scores, unit, fit.labels[None], k)[0]
     start = start if fit.k > 1 else torch.ones_like(start)
-    labels = draw(start, uniform(generator, rows.device, n, CHAINS * KEPT)).T.contiguous()
-    chains = min(WORK // (SWEEPS * (len(rows) + n * k // 4)), CHAINS)
+    labels = draw(start, uniform(generator, rows.device, n, CHAINS * SAMPLES_PER_CHAIN)).T.contiguous()
+    chains = min(MOST_GIBBS_UPDATES // (SWEEPS * (len(rows) + n * k // 4)), CHAINS)
     if chains > 1 and not fit.sure:
         labels = _gibbs(task, scores, unit, labels[:chains], k, generator)
     by_item, every = labels.T.int().contiguous(), arange(len(labels), labels)
-    clicks = noise / chance
+    lapse_rate = noise / chance
 
     def chances(questions: Tensor) -> Tensor:
         at = by_item[questions, every]
         liked = torch.stack([(at[i] == at[j]) != (task.kind == MOST_CENTRAL) for i, j in PAIRS[task.kind]])
         liked = liked.float().add_(1e-6)
-        return liked.div_(liked.sum(0)).mul_(1 - clicks).add_(clicks / len(liked))
+        return liked.div_(liked.sum(0)).mul_(1 - lapse_rate).add_(lapse_rate / len(liked))
 
-    doubt = _doubt(labels, k)
-    return Worlds(labels, doubt, chances, THIRD_MATE, probing=CALM / (CALM + float(doubt.mean())))
+    uncertainty = _uncertainty(labels, k)
+    return Posterior(
+        labels,
+        uncertainty,
+        chances,
+        WITHIN_SHARE,
+        probe_share=HALF_PROBING_UNCERTAINTY / (HALF_PROBING_UNCERTAINTY + float(uncertainty.mean())),
+    )
 
 
 def _conditional(rows: Rows, scores: Flat, unit: float, labels: Tensor, k: int) -> Tensor:
     """Each item's chance of each label, given the others. The rows hold each chain. (b, n) -> (b, n, k)"""
     counts = labels.new_zeros(len(labels), k).scatter_add_(1, labels, torch.ones_like(labels))
     gains = scores.gains(rows, labels.reshape(-1), k).view(len(labels), -1, k).float()
-    return gains.div_(unit).add_((counts[:, None].float() + SAME_SIZE).log()).softmax(2)
+    return gains.div_(unit).add_((counts[:, None].float() + CONCENTRATION).log()).softmax(2)
 
 
 def _gibbs(
     task: Task, scores: Flat, unit: float, state: Tensor, k: int, generator: torch.Generator
 ) -> Tensor:
-    """Run the chains as one study, with a copy of the items and rows for each. (b, n) -> (b × KEPT, n)"""
+    """Run the chains as one study, with a copy of the items and rows for each. (b, n) -> (samples, n)"""
     rows, (b, n) = task.rows, state.shape
     columns = (rows.columns[:, None].int() + (arange(b, state) * n).int()[:, None]).flatten(1)
     copies = Rows(columns, b * n, None if rows.weights is None else rows.weights.repeat(b))
     states = []
-    for lots in uniform(generator, rows.device, SWEEPS, b, n) / MOVING:
+    for lots in uniform(generator, rows.device, SWEEPS, b, n) / UPDATED_SHARE:
         task.tick()
         drawn = draw(_conditional(copies, scores, unit, state, k), lots[..., None]).squeeze(2)
         states.append(state := torch.where(lots < 1, drawn, state))
-    return torch.cat(states[::-EVERY][:KEPT])
+    return torch.cat(states[::-THINNING_SWEEPS][:SAMPLES_PER_CHAIN])
 
 
-def _doubt(labels: Tensor, k: int) -> Tensor:
-    """The share of an item's mates in one world that are not its mates in the next. (s, n) -> (n,)"""
+def _uncertainty(labels: Tensor, k: int) -> Tensor:
+    """The share of an item's mates in one sample that are not its mates in the next. (s, n) -> (n,)"""
 
     def mates(keys: Tensor) -> Tensor:
         index = number_keys(keys.view(-1))[1]

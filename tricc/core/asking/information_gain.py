@@ -1,57 +1,59 @@
-"""Choose questions by the mutual information between their answer y and the world w:
+"""Choose questions by the mutual information between their answer y and the posterior sample w:
 
     I = H(mean_w p(y | w)) − mean_w H(p(y | w))
 
-It is high where each world is sure of the answer and the worlds disagree. Each question of a batch belongs to
+It is high where each sample is sure of the answer and the samples disagree. Each question belongs to
 one item, and is the best of a few candidates about it. That spreads the batch with no loop over questions.
 """
 
 import torch
 from torch import Tensor
 
-from tricc.core.asking.worlds import Worlds, draw, uniform
+from tricc.core.asking.posterior import Posterior, draw, uniform
 from tricc.core.shared.labels import arange, sizes
 from tricc.core.shared.rows import Rows, chunk_size, number_keys
 from tricc.support.names import ANCHOR
 
-TRIES = 24  # candidates for each question
-LEAST_NEED = 0.02  # added to each item's doubt
-CHECKING = 0.02  # where the worlds agree, prefer a question whose answer could prove them wrong
-PROBE_MATE = 0.6  # the share of probes with three items of one cluster; a split shows in both sorts
-GRAIN = 1 << 12  # scores are compared as whole numbers, this many to a nat
+CANDIDATES = 24  # candidates for each question
+BASE_UNCERTAINTY = 0.02  # added to each item's uncertainty
+NOISE_PENALTY = 0.02  # where the samples agree, prefer a question whose answer could prove them wrong
+PROBES_WITHIN_SHARE = 0.6  # the share of probes with three items of one cluster; a split shows in both sorts
+STEPS_PER_NAT = 1 << 12  # scores are compared as whole numbers, this many to a nat
 
 
-def subjects(worlds: Worlds, count: int, generator: torch.Generator) -> Tensor:
-    """The items to ask about, each as often as its doubt earns, to within one. -> (count,)"""
-    need = (worlds.doubt + LEAST_NEED) / (1 + LEAST_NEED)
+def subjects(posterior: Posterior, count: int, generator: torch.Generator) -> Tensor:
+    """The items to ask about, each as often as its uncertainty earns, to within one. -> (count,)"""
+    need = (posterior.uncertainty + BASE_UNCERTAINTY) / (1 + BASE_UNCERTAINTY)
     order = uniform(generator, need.device, len(need)).argsort(stable=True)
     return order[draw(need[order], (arange(count, need) + uniform(generator, need.device, 1)) / count)]
 
 
 def best_questions(
-    worlds: Worlds, about: Tensor, asked: Rows, kind: str, generator: torch.Generator
+    posterior: Posterior, about: Tensor, asked: Rows, kind: str, generator: torch.Generator
 ) -> Tensor:
     """For each item of ``about`` (m,), a telling question, if possible none of those ``asked``. -> (3, m)"""
-    candidates = _candidates(worlds, about.repeat_interleave(TRIES), worlds.third_mate, kind, generator)
-    size = max(4 * chunk_size(about.device) // (len(worlds.labels) * worlds.width), 1)
-    scores = torch.cat([information(worlds, part) for part in candidates.split(size, 1)])
-    scores = (scores * GRAIN).round_().long()
+    candidates = _candidates(
+        posterior, about.repeat_interleave(CANDIDATES), posterior.within_share, kind, generator
+    )
+    size = max(4 * chunk_size(about.device) // (len(posterior.labels) * posterior.width), 1)
+    scores = torch.cat([information(posterior, part) for part in candidates.split(size, 1)])
+    scores = (scores * STEPS_PER_NAT).round_().long()
     keys = question_keys(candidates, asked.n_items, kind)
-    scores -= 2 * GRAIN * (was_asked(keys, asked, kind) | ~is_first(keys))
-    best = (scores * TRIES).view(-1, TRIES).sub_(arange(TRIES, scores)).argmax(1)
-    return candidates[:, best + arange(len(about), about) * TRIES]
+    scores -= 2 * STEPS_PER_NAT * (was_asked(keys, asked, kind) | ~is_first(keys))
+    best = (scores * CANDIDATES).view(-1, CANDIDATES).sub_(arange(CANDIDATES, scores)).argmax(1)
+    return candidates[:, best + arange(len(about), about) * CANDIDATES]
 
 
-def probes(worlds: Worlds, count: int, kind: str, generator: torch.Generator) -> Tensor:
+def probes(posterior: Posterior, count: int, kind: str, generator: torch.Generator) -> Tensor:
     """Random questions within clusters, whose answers would show finer ones. -> (3, count)"""
-    about = (uniform(generator, worlds.doubt.device, count) * len(worlds.doubt)).long()
-    return _candidates(worlds, about, PROBE_MATE, kind, generator)
+    about = (uniform(generator, posterior.uncertainty.device, count) * len(posterior.uncertainty)).long()
+    return _candidates(posterior, about, PROBES_WITHIN_SHARE, kind, generator)
 
 
-def information(worlds: Worlds, questions: Tensor) -> Tensor:
-    """What each question's answer would say of the world, in nats. (3, m) -> (m,)"""
-    chances = worlds.chances(questions[..., None].expand(-1, -1, len(worlds.labels)))
-    return _entropy(chances.mean(2)) - (1 + CHECKING) * _entropy(chances).mean(1)
+def information(posterior: Posterior, questions: Tensor) -> Tensor:
+    """What each question's answer would say of the sample, in nats. (3, m) -> (m,)"""
+    chances = posterior.chances(questions[..., None].expand(-1, -1, len(posterior.labels)))
+    return _entropy(chances.mean(2)) - (1 + NOISE_PENALTY) * _entropy(chances).mean(1)
 
 
 def question_keys(questions: Tensor, n: int, kind: str) -> Tensor:
@@ -81,21 +83,21 @@ def is_first(keys: Tensor) -> Tensor:
 
 
 def _candidates(
-    worlds: Worlds, first: Tensor, third_mate: float, kind: str, generator: torch.Generator
+    posterior: Posterior, first: Tensor, within_share: float, kind: str, generator: torch.Generator
 ) -> Tensor:
-    """Join each item by one that shares its cluster in some world, and by a third. (m,) -> (3, m)"""
-    s, n = worlds.labels.shape
-    k = int(worlds.labels.max()) + 1
-    clusters = (worlds.labels + arange(s, first)[:, None] * k).view(-1)
+    """Join each item by one that shares its cluster in some sample, and by a third. (m,) -> (3, m)"""
+    s, n = posterior.labels.shape
+    k = int(posterior.labels.max()) + 1
+    clusters = (posterior.labels + arange(s, first)[:, None] * k).view(-1)
     members, counts = clusters.argsort(stable=True) % n, sizes(clusters, s * k)
-    world, member, anyone, coin = uniform(generator, first.device, 4, 2, len(first))
-    own = clusters[(world * s).long() * n + first]
+    sample, member, anyone, coin = uniform(generator, first.device, 4, 2, len(first))
+    own = clusters[(sample * s).long() * n + first]
     mates = members[(counts.cumsum(0) - counts)[own] + (member * counts[own]).long()]
     # Steps from the first item, round the list of items, which make sure that the three differ.
     near, far = (mates - first) % n, (anyone * (n - 1)).long() + 1
     second = torch.where(near[0] > 0, near[0], far[0])
     other = (second + (anyone[1] * (n - 2)).long()) % (n - 1) + 1
-    close = (coin[0] < third_mate) & (near[1] > 0) & (near[1] != second)
+    close = (coin[0] < within_share) & (near[1] > 0) & (near[1] != second)
     third = torch.where(close, near[1], other)
     questions = torch.stack([first, (first + second) % n, (first + third) % n])
     return torch.where(coin[1] < 0.5, questions.roll(-1, 0), questions) if kind == ANCHOR else questions

@@ -1,4 +1,4 @@
-"""What the answers so far leave open, as a sample of *worlds*: each is one way the items could be."""
+"""What the answers so far leave open, as samples from the posterior: each is one way the items could be."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -6,25 +6,25 @@ from dataclasses import dataclass, replace
 import torch
 from torch import Tensor
 
-PRECISION = 1 << 30  # chances are summed as whole numbers, this many to 1
+STEPS_PER_CHANCE = 1 << 30  # chances are summed as whole numbers, this many to 1
 
 
 @dataclass(frozen=True, eq=False)
-class Worlds:
+class Posterior:
     """s draws from the posterior over n items."""
 
-    labels: Tensor  # (s, n) the clusters in each world; their numbers need not match between worlds
-    doubt: Tensor  # (n,) from 0 to 1: how much each item needs more answers
-    #: Questions (3, m, s), whose items may differ by world -> each answer's chance (options, m, s)
+    labels: Tensor  # (s, n) the clusters in each sample; their numbers need not match between samples
+    uncertainty: Tensor  # (n,) from 0 to 1: how much each item needs more answers
+    #: Questions (3, m, s), whose items may differ by sample -> each answer's chance (options, m, s)
     chances: Callable[[Tensor], Tensor]
-    third_mate: float = 0.5  # the share of candidates in which all three items may share a cluster
-    width: int = 1  # the numbers that ``chances`` holds for an item in a world
-    probing: float = 0.0  # the share of the questions to spend on finer clusters, which no world has
+    within_share: float = 0.5  # the share of candidates in which all three items may share a cluster
+    width: int = 1  # the numbers that ``chances`` holds for an item in a sample
+    probe_share: float = 0.0  # the share of the questions to spend on finer clusters, which no sample has
 
-    def among(self, known: Tensor, generator: torch.Generator) -> "Worlds":
-        """These worlds for more items, of which they describe the ``known``. (all,) bool
+    def among(self, known: Tensor, generator: torch.Generator) -> "Posterior":
+        """These samples for more items, of which they describe the ``known``. (all,) bool
 
-        In each world, any other item is the double of a known one, drawn at random.
+        In each sample, any other item is the double of a known one, drawn at random.
         """
         s, n = self.labels.shape
         if len(known) == n:
@@ -35,7 +35,7 @@ class Worlds:
         return replace(
             self,
             labels=self.labels.gather(1, doubles.T),
-            doubt=torch.where(known, self.doubt[own], 1),
+            uncertainty=torch.where(known, self.uncertainty[own], 1),
             chances=lambda questions: self.chances(doubles[questions, every]),
         )
 
@@ -46,5 +46,5 @@ def uniform(generator: torch.Generator, device: torch.device, *shape: int) -> Te
 
 def draw(chances: Tensor, lots: Tensor) -> Tensor:
     """Turn uniform ``lots`` (..., s) into draws from ``chances`` (..., k), each at most 1. -> (..., s)"""
-    mass = (chances * PRECISION).long().cumsum(-1)
+    mass = (chances * STEPS_PER_CHANCE).long().cumsum(-1)
     return torch.searchsorted(mass, (lots * mass[..., -1:]).long(), right=True)

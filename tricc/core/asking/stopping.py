@@ -15,7 +15,7 @@ PATIENCE = 100  # answers an item, after which a lack of structure is believed
 
 
 @dataclass(frozen=True, eq=False)
-class Standing:
+class Stability:
     """What the answers so far say. Only the largest connected group of items is fitted."""
 
     structure: str  # as ``AutoClustering.structure_``

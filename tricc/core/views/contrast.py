@@ -13,11 +13,13 @@ import torch
 from torch import Tensor
 
 from tricc.core.shared.rows import Rows, number_keys
-from tricc.core.views.crowd import Crowd
-from tricc.core.views.panel import GRAIN, Panel, score
+from tricc.core.views.similarities import FIXED_POINT_SCALE, CrossFit, score
+from tricc.core.views.worker_mixture import WorkerMixture
 
-OWN_SHARE = 1 / 3  # of a view's similarity, at least. Any two people differ a little, given enough answers.
-COMPARABLE = 0.5  # groups that were asked about less alike pairs than this cannot be compared
+LEAST_OWN_SHARE = (
+    1 / 3
+)  # of a view's similarity, at least. Any two people differ a little, given enough answers.
+LEAST_OVERLAP = 0.5  # groups that were asked about less alike pairs than this cannot be compared
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +29,7 @@ class Contrast:
     z: np.ndarray  # standard errors by which the less certain of the two departs from one similarity
     gains: np.ndarray
 
-    def poles(self, level: float) -> list[int]:
+    def views(self, level: float) -> list[int]:
         """The most groups that are views, with z above ``level``; of several such sets, the most unlike."""
         for size in range(len(self.z), 1, -1):
             sets = [
@@ -35,7 +37,7 @@ class Contrast:
                 for some in combinations(range(len(self.z)), size)
                 if all(self.z[pair] > level for pair in combinations(some, 2))
             ]
-            if sets and max(sets)[0] > OWN_SHARE:
+            if sets and max(sets)[0] > LEAST_OWN_SHARE:
                 return max(sets)[1]
         return [0]
 
@@ -45,13 +47,13 @@ class Contrast:
         return float(1 / np.abs(gains.diagonal() * np.linalg.pinv(gains).diagonal()).max())
 
 
-def contrast(panel: Panel, crowd: Crowd, held: Rows) -> Contrast:
+def contrast(cross_fit: CrossFit, mixture: WorkerMixture, held: Rows) -> Contrast:
     """``held.questions`` is equal for the rows that depend on one another; the errors allow for that."""
     assert held.workers is not None and held.questions is not None
     distinct, units = number_keys(held.questions)
     owners = held.zeros(len(distinct)).scatter_reduce_(0, units, held.workers, "amax")
-    scores = score(crowd.points, replace(held, workers=units), panel.kind, panel.folds[owners])
-    weights = crowd.weights[:, owners]
+    scores = score(mixture.points, replace(held, workers=units), cross_fit.kind, cross_fit.folds[owners])
+    weights = mixture.weights[:, owners]
     mass = (weights @ scores.variance.T).clamp(min=1e-12)
     gains = weights @ scores.total.T / mass
     own = gains.diagonal()
@@ -64,16 +66,16 @@ def contrast(panel: Panel, crowd: Crowd, held: Rows) -> Contrast:
     z = torch.minimum(
         (own[:, None] - slope * gains) / variance.sqrt(), (own / by_chance.diagonal().sqrt())[:, None]
     )
-    overlap = _overlap(panel, crowd.weights)
-    z = torch.minimum(z, z.T).nan_to_num(0) * (overlap >= COMPARABLE)
+    overlap = _overlap(cross_fit, mixture.weights)
+    z = torch.minimum(z, z.T).nan_to_num(0) * (overlap >= LEAST_OVERLAP)
     return Contrast(z.cpu().numpy(), (gains / overlap).cpu().numpy())
 
 
-def _overlap(panel: Panel, weights: Tensor) -> Tensor:
+def _overlap(cross_fit: CrossFit, weights: Tensor) -> Tensor:
     """How alike the pairs are that two groups were asked about, as a cosine. (b, w) -> (b, b)"""
-    amounts = (weights * GRAIN).long()[:, panel.workers] * panel.rows.ones()
-    degrees = panel.rows.zeros(len(weights), panel.rows.n_items)
-    for items in panel.rows.columns:
+    amounts = (weights * FIXED_POINT_SCALE).long()[:, cross_fit.workers] * cross_fit.rows.ones()
+    degrees = cross_fit.rows.zeros(len(weights), cross_fit.rows.n_items)
+    for items in cross_fit.rows.columns:
         degrees.scatter_add_(1, items.long().expand_as(amounts), amounts)
     directions = torch.nn.functional.normalize(degrees.double(), dim=1)
     return (directions @ directions.T).square()

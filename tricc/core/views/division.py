@@ -10,18 +10,19 @@ from tricc.core.shared import spectral
 from tricc.core.shared.kernels import positions
 from tricc.core.shared.rows import Rows
 from tricc.core.views.contrast import Contrast, contrast
-from tricc.core.views.crowd import Crowd, assign, grown, settle
-from tricc.core.views.panel import Panel, answers_by_worker, score
 from tricc.core.views.sample import sample_of, units_of
+from tricc.core.views.similarities import CrossFit, answers_by_worker, score
+from tricc.core.views.worker_mixture import WorkerMixture, assign, fit_mixture, with_another_group
 
-HELD_OUT = 4  # one answer in this many
-SIGNIFICANT = 2.58  # standard errors: 0.5%, one-sided
-PURER = 0.1  # the gain in their own share for which poles replace as many others
+ANSWERS_PER_HELD_OUT = 4  # one answer in this many
+SIGNIFICANT_Z = 2.58  # standard errors: 0.5%, one-sided
+LEAST_OWN_SHARE_GAIN = 0.1  # the gain in their own share for which views replace as many others
 SPARE_GROUPS = 2  # tried beyond the views found, for clickers and for workers who blend two views
 MOST_GROUPS = 10
-SMALL = 100_000  # answers, up to which a study is searched whole, and hardest
-WORK = 400_000  # rounds × rows
-SPARSEST = 8  # answers per item. Fewer hardly show one similarity, let alone two.
+FULL_SEARCH_ROWS = 100_000  # answers, up to which a study is searched whole, and hardest
+SMALL = FULL_SEARCH_ROWS
+ROW_VISITS_PER_FIT = 400_000  # rounds × rows
+LEAST_ANSWERS_PER_ITEM = 8  # answers per item. Fewer hardly show one similarity, let alone two.
 
 
 @dataclass(frozen=True)
@@ -39,28 +40,28 @@ def divide(
 ) -> Tensor:
     """Each worker's view, from 0. -> (n_workers,)"""
     n = rows.n_items
-    size = min(len(rows), max(SMALL, min(200 * n, 5 * SMALL), 40 * n))
-    folds, seeds = (8, (0.5, 0.2)) if size <= SMALL else (4, (0.5,))
-    effort = Effort(folds, seeds, rounds=min(max(WORK // size, 10), 30), widest=48)
+    size = min(len(rows), max(FULL_SEARCH_ROWS, min(200 * n, 5 * FULL_SEARCH_ROWS), 40 * n))
+    folds, seeds = (8, (0.5, 0.2)) if size <= FULL_SEARCH_ROWS else (4, (0.5,))
+    effort = Effort(folds, seeds, rounds=min(max(ROW_VISITS_PER_FIT // size, 10), 30), widest=48)
     sample, workers = sample_of(rows, ~rows.zeros(n_workers, dtype=torch.bool), size, generator)
     search = Search(sample, kind, len(workers), effort, generator)
-    poles, purity, best = [0], 1.0, None
-    for crowd, compared in search:
+    views, purity, best = [0], 1.0, None
+    for mixture, compared in search:
         tick()
-        found = compared.poles(SIGNIFICANT)
-        # Where workers blend two views, more groups set the blends apart and leave purer poles.
-        if (len(found), compared.own_share(found) - PURER) > (len(poles), purity):
-            poles, purity, best = found, compared.own_share(found), crowd
-        if len(crowd.weights) >= len(poles) + SPARE_GROUPS:
+        found = compared.views(SIGNIFICANT_Z)
+        # Where workers blend two views, more groups set the blends apart and leave purer views.
+        if (len(found), compared.own_share(found) - LEAST_OWN_SHARE_GAIN) > (len(views), purity):
+            views, purity, best = found, compared.own_share(found), mixture
+        if len(mixture.weights) >= len(views) + SPARE_GROUPS:
             break
     if best is None:
         return rows.zeros(n_workers)
-    # The poles alone, with all of the sample.
-    panel = Panel(sample, kind, search.folds, effort.folds)
+    # The views alone, with all of the sample.
+    cross_fit = CrossFit(sample, kind, search.folds, effort.folds)
     weights, basis = (
-        torch.stack([part[pole] for pole in poles])[None] for part in (best.weights, best.basis)
+        torch.stack([part[view] for view in views])[None] for part in (best.weights, best.basis)
     )
-    final = settle(panel, weights, basis, effort.rounds // 2)
+    final = fit_mixture(cross_fit, weights, basis, effort.rounds // 2)
     dealt = rows.zeros(n_workers).index_copy_(0, workers, search.folds)
     return assign(score(final.points, rows, kind, dealt), answers_by_worker(rows, n_workers))
 
@@ -74,14 +75,16 @@ class Search:
         self.sample, self.kind, self.effort, self.generator = sample, kind, effort, generator
         self.folds = self._shuffled(n_workers) % effort.folds
 
-    def __iter__(self) -> Iterator[tuple[Crowd, Contrast]]:
+    def __iter__(self) -> Iterator[tuple[WorkerMixture, Contrast]]:
         sample, effort = self.sample, self.effort
-        if len(self.folds) < 4 or len(sample) < SPARSEST * sample.n_items:  # a view takes two workers
+        if (
+            len(self.folds) < 4 or len(sample) < LEAST_ANSWERS_PER_ITEM * sample.n_items
+        ):  # a view takes two workers
             return
         units = units_of(sample, self.kind)
-        out = self._shuffled(int(units.max()) + 1)[units] % HELD_OUT == 1
+        out = self._shuffled(int(units.max()) + 1)[units] % ANSWERS_PER_HELD_OUT == 1
         held, rest = replace(sample, questions=units).take(positions(out)), sample.take(positions(~out))
-        panel = Panel(rest, self.kind, self.folds, effort.folds)
+        cross_fit = CrossFit(rest, self.kind, self.folds, effort.folds)
         width = 12
         if effort.widest > width:
             width = max(width, spectral.coordinates(rest, self.kind, rest.degrees(), self.generator)[1] + 4)
@@ -89,10 +92,10 @@ class Search:
         fresh = torch.randn(shape, generator=self.generator, dtype=torch.float32, device="cpu").to(
             rest.device
         )
-        crowd = settle(panel, torch.ones_like(self.folds).double()[None, None], fresh[None], 4)
+        mixture = fit_mixture(cross_fit, torch.ones_like(self.folds).double()[None, None], fresh[None], 4)
         for _ in range(min(len(self.folds) // 2, MOST_GROUPS) - 1):
-            crowd = grown(panel, crowd, fresh, effort.rounds, effort.seeds)
-            yield crowd, contrast(panel, crowd, held)
+            mixture = with_another_group(cross_fit, mixture, fresh, effort.rounds, effort.seeds)
+            yield mixture, contrast(cross_fit, mixture, held)
 
     def _shuffled(self, size: int) -> Tensor:
         return torch.randperm(size, generator=self.generator, device="cpu").to(self.sample.device)

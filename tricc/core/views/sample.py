@@ -9,8 +9,8 @@ from tricc.core.shared.kernels import positions
 from tricc.core.shared.rows import Chunk, Rows, number_keys
 from tricc.support.names import ANCHOR
 
-PER_WORKER = 400  # a sample keeps this many answers of a worker, before it takes in more workers
-FAVOURED = 0.25  # of a sample
+ROWS_PER_WORKER = 400  # a sample keeps this many answers of a worker, before it takes in more workers
+FAVOURED_SHARE = 0.25  # of a sample
 _LOTS, _GOLDEN = 1 << 31, 1_327_217_885  # multiples of the golden ratio draw evenly from any run of rows
 
 
@@ -27,11 +27,11 @@ def sample_of(
     counts = rows.zeros(len(among)).scatter_add_(0, who, who.new_ones(1).expand_as(who)).mul_(among)
     wanted = counts
     if int(counts.sum()) > size:
-        wanted = counts.clamp(max=max(size // int(among.sum()), PER_WORKER))
+        wanted = counts.clamp(max=max(size // int(among.sum()), ROWS_PER_WORKER))
         order = torch.randperm(len(among), generator=generator, device="cpu").to(rows.device)
         order = order[wanted[order].argsort(descending=True, stable=True)]
         if favoured is not None:
-            early = favoured[order] & ((wanted * favoured)[order].cumsum(0) <= FAVOURED * size)
+            early = favoured[order] & ((wanted * favoured)[order].cumsum(0) <= FAVOURED_SHARE * size)
             order = order[early.long().argsort(descending=True, stable=True)]
         wanted *= torch.empty_like(wanted).index_copy_(0, order, wanted[order].cumsum(0)) <= size
     limits = wanted * _LOTS // counts.clamp(min=1)

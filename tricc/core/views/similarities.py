@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import torch
 from torch import Tensor
+from torch.nn.functional import normalize
 
 from tricc.core.graded_model.pairs import Pairs
 from tricc.core.shared.block import PAIRS
@@ -16,7 +17,8 @@ from tricc.core.shared.labels import arange
 from tricc.core.shared.rows import Rows
 from tricc.support.names import MOST_CENTRAL
 
-GRAIN = 1 << 8  # weights and scores are summed as whole numbers, this many to 1
+FIXED_POINT_SCALE = 1 << 8  # weights and scores are summed as whole numbers, this many to 1
+RIDGE = 1e-12  # keeps a Gram matrix of unit columns positive definite under rounding
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +29,7 @@ class Scores:
     variance: Tensor  # (b, w) of the total, had the answers been random clicks
 
 
-class Panel:
+class CrossFit:
     """Answers by workers who are dealt into ``folds`` (w,)."""
 
     def __init__(self, rows: Rows, kind: str, folds: Tensor, n_folds: int) -> None:
@@ -48,7 +50,7 @@ class Panel:
 
         (b, w), (b, folds, n, d) -> X and the next basis, both (b, folds, n, d)
         """
-        weights = (weights / weights.amax(1, keepdim=True).clamp(min=1e-30) * GRAIN).long()
+        weights = (weights / weights.amax(1, keepdim=True).clamp(min=1e-30) * FIXED_POINT_SCALE).long()
         votes = self._pair_votes(weights)
         sums = self.rows.zeros(len(votes), self.rows.n_items)
         for end in self._ends:
@@ -64,7 +66,7 @@ class Panel:
             scaled = vectors * self._scale
             return self.pairs.pull(votes, scaled).addcmul_(sums, scaled).mul_(unit).add_(vectors, alpha=2)
 
-        vectors = torch.linalg.qr(multiply(basis.flatten(0, 1))).Q
+        vectors = orthonormal(multiply(basis.flatten(0, 1)))
         image = multiply(vectors)
         values, rotation = torch.linalg.eigh(vectors.mT @ image)
         points = vectors @ (rotation * _strengths(values - 2).sqrt()[:, None]) * self._scale
@@ -97,15 +99,33 @@ def score(points: Tensor, rows: Rows, kind: str, folds: Tensor) -> Scores:
         at = [points.index_select(0, first + item).view(-1, b, d) for item in chunk[:3]]
         offered = torch.stack([(at[i] * at[j]).sum(2).T for i, j in PAIRS[kind]])
         offered -= offered.mean(0)
-        amounts = torch.cat([offered[0] * _sign(kind), offered.square().mean(0)]).mul_(GRAIN).round_().long()
+        amounts = (
+            torch.cat([offered[0] * _sign(kind), offered.square().mean(0)])
+            .mul_(FIXED_POINT_SCALE)
+            .round_()
+            .long()
+        )
         table.scatter_add_(1, who.expand_as(amounts), amounts.mul_(chunk.ones()))
-    return Scores(*(table.double() / GRAIN).chunk(2))
+    return Scores(*(table.double() / FIXED_POINT_SCALE).chunk(2))
 
 
 def answers_by_worker(rows: Rows, n_workers: int) -> Tensor:
     """-> (n_workers,)"""
     assert rows.workers is not None
     return rows.zeros(n_workers).scatter_add_(0, rows.workers, rows.ones())
+
+
+def orthonormal(vectors: Tensor) -> Tensor:
+    """The Q of each matrix's QR, as V L⁻ᵀ with L Lᵀ = VᵀV. (b, n, d) -> (b, n, d)
+
+    CUDA runs these steps for the whole batch at once, and ``torch.linalg.qr`` one matrix after another.
+    A column that the others already span comes out short.
+    """
+    columns = normalize(vectors.double(), dim=1)
+    gram = columns.mT @ columns
+    gram.diagonal(dim1=1, dim2=2).add_(RIDGE)
+    upper = torch.linalg.cholesky_ex(gram, upper=True).L
+    return torch.linalg.solve_triangular(upper, columns, upper=True, left=False).to(vectors.dtype)
 
 
 def _strengths(values: Tensor) -> Tensor:
