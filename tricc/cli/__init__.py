@@ -47,7 +47,9 @@ def main(argv: Sequence[str] | None = None) -> int:
             args = build_parser().parse_args(argv)
             args.run(args)
     except (InputError, MemoryError) as error:
-        say(f"tricc: error: {str(error) or 'There is not enough memory. Use fewer rows, or a .npy file.'}")
+        message = str(error) or "There is not enough memory. Use fewer rows, or a .npy file."
+        for line in f"tricc: error: {message}".split("\n"):  # each suggestion has a line of its own
+            say(line)
         return BAD_INPUT
     except KeyboardInterrupt:
         return INTERRUPTED
