@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from tricc.methods.local_search import LocalSearchClustering
     from tricc.methods.min_cost import MinCostClustering
     from tricc.reading import read_triplets
+    from tricc.studies import run_study
     from tricc.triplets import Triplets
     from tricc.worker_views import View, views
 
@@ -44,6 +45,7 @@ __all__ = [
     "next_questions",
     "read_triplets",
     "report",
+    "run_study",
     "simulate",
     "views",
 ]
@@ -63,6 +65,7 @@ _HOMES = {
     "cost": "api",
     "next_questions": "asking",
     "read_triplets": "reading",
+    "run_study": "studies",
     "views": "worker_views",
 }
 

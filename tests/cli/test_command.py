@@ -53,7 +53,7 @@ def test_result_is_that_of_the_library_and_the_summary_stays_apart(run):
         "tricc: warning: Skipped 1 of 241 rows",
         "answers.csv (plain header layout; items in a, b, odd)",
         "240 odd-one-out answers, 12 items, 1 row skipped (1 where an item is repeated)",
-        f"auto, {model.model_} model, noise",
+        f"auto, {model.model_.replace('block', 'graded')} model, noise",
         f" s on {model.device_}\n",
         "3 clusters of sizes 4, 4, 4",
         f"{model.cost_} of 240",

@@ -43,3 +43,10 @@ def test_a_tree_may_be_as_deep_as_it_is_wide():
     n = 20_000
     chain = [[n + step - 1 if step else 0, step + 1, step + 1, step + 2] for step in range(n - 1)]
     assert newick(chain, [str(leaf) for leaf in range(n)]).startswith("(" * (n - 1) + "0:1,1:1):1,2:2)")
+
+
+def test_names_that_differ_only_by_a_line_break_stay_apart():
+    names = ["a\nb", "a b", "a\r\nb", "a b (2)", "c\n", "c"]
+    text = newick(ward(np.arange(6.0)[:, None] ** 2), names)
+    leaves = re.findall(r"[(,]('[^']*'|\w+):", text)
+    assert sorted(leaves) == ["'a b (2)'", "'a b (3)'", "'a b (4)'", "'a b'", "'c (2)'", "c"]

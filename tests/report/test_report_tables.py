@@ -224,7 +224,7 @@ def test_a_few_wrong_answers_mark_nobody():
 
 @pytest.mark.parametrize(("method", "small"), [("auto", 10_000), ("ls-ad", 0)])
 def test_a_careful_minority_is_judged_by_its_own_view(method, small, monkeypatch):
-    monkeypatch.setattr(diagnostics, "SMALL", small)  # a larger study gets no full search unasked
+    monkeypatch.setattr(diagnostics, "FULL_SEARCH_ROWS", small)  # a larger study gets no full search unasked
     answers, _ = divided()
     found = Diagnostics(answers, tricc.cluster(answers, method=method))
     assert found.workers["view"].tolist() == [0] * 11 + [1] * 3

@@ -9,6 +9,7 @@ from tricc.baselines.crowd_model import CrowdModel, pair_labels
 from tricc.baselines.start import spectral_start
 from tricc.core.shared.flat import paper_rows
 from tricc.methods.base import Problem
+from tricc.methods.prediction import Predictor
 from tricc.support import memory
 from tricc.support.devices import Device
 
@@ -75,6 +76,11 @@ class CrowdClustering(EmbeddingClusterer):
         self.worker_ids_ = None if answers.worker_ids is None else answers.worker_ids.copy()
         self.bounds_, self.n_iter_ = np.array(bounds), len(bounds)
         return items.mean @ torch.from_numpy(stretch).to(rows.device)
+
+    def _map_predictor(self, points: np.ndarray) -> Predictor:
+        """A pair's similarity is x_uᵀ W x_v, with the mean worker's W. The bias cancels among the pairs."""
+        weighted = points @ self.worker_weights_.mean(0)
+        return Predictor(self.kind_, lambda u, v: (weighted[u] * points[v]).sum(-1), 1.0, self.labels_)
 
 
 def _stretch(weights: np.ndarray) -> np.ndarray:

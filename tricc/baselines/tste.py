@@ -16,6 +16,7 @@ from tricc.core.shared.flat import paper_rows
 from tricc.core.shared.labels import pair_keys
 from tricc.core.shared.rows import Rows, chunk_size, sum_by_key
 from tricc.methods.base import Problem
+from tricc.methods.prediction import Predictor, squared_distances
 from tricc.support.devices import Device
 from tricc.support.names import ODD_ONE_OUT
 
@@ -106,3 +107,12 @@ class TSTEClustering(EmbeddingClusterer):
             loss, start, max_iter, TOLERANCE * loss.n_rows, problem.tick
         )
         return points
+
+    def _map_predictor(self, points: np.ndarray) -> Predictor:
+        """A pair's similarity is log K."""
+        alpha = max(points.shape[1] - 1, 1)
+
+        def similarity(u: np.ndarray, v: np.ndarray) -> np.ndarray:
+            return np.log1p(squared_distances(points, u, v) / alpha) * (-(alpha + 1) / 2)
+
+        return Predictor(self.kind_, similarity, 1.0, self.labels_)

@@ -190,7 +190,7 @@ def _fit(args: argparse.Namespace, model: Any, answers: "Triplets", n_answers: i
     start = time.perf_counter()
     model.fit(answers)
     n_rows = n_answers * (2 if answers.kind == MOST_CENTRAL else 1)
-    say_result(model, args.method, n_rows, time.perf_counter() - start)
+    say_result(model, n_rows, time.perf_counter() - start)
 
 
 def _views(args: argparse.Namespace, model: Any, answers: "Triplets") -> "list[View] | None":

@@ -1,15 +1,14 @@
 """What the command says on standard error."""
 
-import math
 import re
 import sys
-from collections import Counter
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
-from tricc.support.words import STRUCTURES, counted
+from tricc.support.words import counted
 
 if TYPE_CHECKING:
+    from tricc.methods.base import TripletClusterer
     from tricc.triplets import Triplets
     from tricc.worker_views import View
 
@@ -51,25 +50,26 @@ def say_input(
     say(f"Answers:  {', '.join(facts)}")
 
 
-def say_result(model: Any, method: str, n_rows: int, seconds: float) -> None:
+def say_result(model: "TripletClusterer", n_rows: int, seconds: float) -> None:
     """Say what was found. ``n_rows`` is the number of rows that the paper's cost counts."""
-    facts = [method]
-    if getattr(model, "model_", "none") != "none":
-        facts.append(f"{model.model_} model")
-    if math.isfinite(getattr(model, "noise_", math.nan)):
-        facts.append(f"noise {model.noise_:.0%}")
-    for candidate in getattr(model, "candidates_", ()):
-        if candidate.n_clusters == model.n_clusters_ and math.isfinite(candidate.separation):
-            facts.append(f"separation {candidate.separation:.2f}")
-    say(f"Method:   {', '.join(facts)}, {seconds:.2f} s on {model.device_}")
-    if structure := getattr(model, "structure_", None):
-        say(f"Pattern:  {' '.join(STRUCTURES[structure])}")
+    from tricc.methods.summary import summarise
+
+    found = summarise(model)
+    facts = [found.method]
+    if found.model is not None:
+        facts.append(f"{found.model} model")
+    if found.noise is not None:
+        facts.append(f"noise {found.noise:.0%}")
+    if found.separation is not None:
+        facts.append(f"separation {found.separation:.2f}")
+    say(f"Method:   {', '.join(facts)}, {seconds:.2f} s on {found.device}")
+    if found.verdict is not None:
+        say(f"Pattern:  {' '.join(found.verdict)}")
     say(f"Found:    {_clusters(model)}")
-    bound = getattr(model, "lower_bound_", None)
-    floor = "" if bound is None else f"; lower bound {bound:,}"
-    say(f"Cost:     {model.cost_:,} of {n_rows:,} ({model.cost_ / n_rows:.1%}){floor}")
-    if others := getattr(model, "alternatives_", None):
-        say(f"Other k:  {', '.join(map(str, others))} (--alternatives writes their labels)")
+    floor = "" if found.lower_bound is None else f"; lower bound {found.lower_bound:,}"
+    say(f"Cost:     {found.cost:,} of {n_rows:,} ({found.cost / n_rows:.1%}){floor}")
+    if found.other_levels:
+        say(f"Other k:  {', '.join(map(str, found.other_levels))} (--alternatives writes their labels)")
 
 
 def say_divided() -> None:
@@ -87,9 +87,11 @@ def say_views(views: "list[View]") -> None:
         say(f"{f'View {number}:':<10}{_clusters(model)}, by {who}")
 
 
-def _clusters(model: Any) -> str:
-    sizes = [f"{size:,}" for label, size in sorted(Counter(model.labels_.tolist()).items()) if label >= 0]
-    return f"{counted(model.n_clusters_, 'cluster')} of size{'s' * (len(sizes) > 1)} {_listed(sizes)}"
+def _clusters(model: "TripletClusterer") -> str:
+    from tricc.methods.summary import summarise
+
+    found = summarise(model)
+    return f"{found.clusters} of size{'s' * (found.k > 1)} {_listed([f'{size:,}' for size in found.sizes])}"
 
 
 def _listed(texts: list[str]) -> str:

@@ -50,7 +50,7 @@ def _attempt(write: Callable[[], None]) -> Exception | None:
 
 def _write_labels(args: argparse.Namespace, model: Any, names: Names, views: Views) -> None:
     columns = {"item": model.items_.tolist(), "cluster": model.labels_.tolist()}
-    if hasattr(model, "confidence_"):
+    if model.confidence_ is not None:
         columns["confidence"] = _cells(model.confidence_.tolist(), 3)
     if names is not None:
         columns["name"] = [names.get(str(item), "") for item in columns["item"]]

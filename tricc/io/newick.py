@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from itertools import count
 from typing import TYPE_CHECKING, TextIO
 
 if TYPE_CHECKING:
@@ -14,7 +15,7 @@ def write_newick(file: TextIO, linkage: "np.ndarray", names: Sequence[str]) -> N
     """Write a SciPy linkage over the named leaves. A branch is as long as its ends differ in height."""
     n, merges = len(names), linkage[:, :2].astype(int).tolist()
     heights = [0.0] * n + linkage[:, 2].tolist()
-    parts = []
+    parts, names = [], _distinct_lines(names)
     waiting: list[int | str] = [
         ";\n",
         len(heights) - 1,
@@ -32,6 +33,18 @@ def write_newick(file: TextIO, linkage: "np.ndarray", names: Sequence[str]) -> N
     file.write("".join(parts))
 
 
+def _distinct_lines(names: Sequence[str]) -> list[str]:
+    """Newick cannot hold a line break, so it becomes a blank. Names that then read alike get a number."""
+    lines = [" ".join(name.splitlines()) for name in names]
+    reserved, used = set(lines), set()
+    for place in sorted(range(len(names)), key=lambda place: lines[place] != names[place]):
+        if lines[place] in used:
+            numbered = (f"{lines[place]} ({number})" for number in count(2))
+            lines[place] = next(line for line in numbered if line not in reserved and line not in used)
+        used.add(lines[place])
+    return lines
+
+
 def _label(name: str) -> str:
-    """Newick doubles a quote inside quotes, and has no way to write a line break."""
-    return name if _BARE.fullmatch(name) else "'" + " ".join(name.splitlines()).replace("'", "''") + "'"
+    """Newick doubles a quote inside quotes."""
+    return name if _BARE.fullmatch(name) else "'" + name.replace("'", "''") + "'"

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 import torch
@@ -16,12 +16,16 @@ from tricc.core.shared.components import components
 from tricc.core.shared.flat import paper_cost
 from tricc.core.shared.labels import arange, by_size, compact
 from tricc.core.shared.rows import Rows
-from tricc.errors import InputError, TriccWarning, check_whole
+from tricc.errors import InputError, TriccWarning, check_choice, check_whole
+from tricc.methods.prediction import Predictor, check_matrix_size, likeliest, squared_distances
 from tricc.support import ids
 from tricc.support.devices import Device
 from tricc.support.memory import explained
 from tricc.support.progress import progress_bar
 from tricc.triplets import Triplets, answered, as_triplets, over, rows_of
+
+if TYPE_CHECKING:
+    from tricc.methods.auto import Candidate
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +79,23 @@ class TripletClusterer(ClusterMixin, BaseEstimator):
     device: Device
     random_state: int | np.random.RandomState | None
     progress: bool
-    device_: str | None = None  # as in the pickles of 0.1.0
+
+    # What only some methods give; see their classes. It is None for the others, and in older pickles.
+    device_: str | None = None
+    lower_bound_: int | None = None
+    model_: str | None = None
+    structure_: str | None = None
+    structure_confidence_: float | None = None
+    level_support_: dict[int, float] | None = None
+    noise_: float | None = None
+    confidence_: np.ndarray | None = None
+    embedding_: np.ndarray | None = None
+    linkage_: np.ndarray | None = None
+    alternatives_: dict[int, np.ndarray] | None = None
+    candidates_: "list[Candidate] | None" = None
+    attention_: dict[Any, float] | None = None
+    _map_variances: np.ndarray | None = None  # (n,) of each item's position, summed over the axes
+    _map_attention: float | None = None  # 1 − the lapse rate under the map
 
     #: Whether ``_fit`` gives the labels of one process when the rows are shared among ranks.
     _distributes: ClassVar[bool] = False
@@ -129,7 +149,7 @@ class TripletClusterer(ClusterMixin, BaseEstimator):
         groups, n_groups = compact(roots[mentioned])
         known = mentioned.cpu().numpy()
         answers = over(answers, answers.items[known])
-        k = getattr(self, "n_clusters", None)
+        k = self.get_params().get("n_clusters")
         if k is not None and check_whole("n_clusters", k, 1) > answers.n_items:
             raise InputError(f"{k} clusters were asked for, but the answers mention {answers.n_items} items.")
         if n_groups > 1:
@@ -157,53 +177,95 @@ class TripletClusterer(ClusterMixin, BaseEstimator):
     def similarity_(self) -> np.ndarray:
         return self._answer_model().similarity.numpy().copy()
 
-    def predict_proba(self, X: Any) -> np.ndarray:
-        """The chance that a person picks each of a row's three items, from their clusters alone. -> (m, 3)
+    def predict_proba(self, X: Any, *, by: str = "clusters") -> np.ndarray:
+        """The chance that a person picks each of a row's three items. -> (m, 3)
 
         The pick is the odd item, the nearer item (an anchor stays in column 0) or the central item.
+        ``by`` is "clusters", which knows only the items' clusters, or "map", which knows their positions.
         """
-        return self._chances(self._questions(X))
+        return self._chances(self._asked(X), by)
 
-    def predict(self, X: Any) -> np.ndarray:
+    def predict(self, X: Any, *, by: str = "clusters") -> np.ndarray:
         """The likeliest pick for each row, as an item; a tie goes to the first in ``items_``. -> (m,)"""
-        questions = self._questions(X)
-        best = _likeliest(self._chances(questions))
-        return self.items_[np.where(best, questions.rows.numpy(), len(self.items_)).min(1)]
+        rows = self._asked(X)
+        return self.items_[np.where(likeliest(self._chances(rows, by)), rows, len(self.items_)).min(1)]
 
-    def score(self, X: Any, y: Any = None) -> float:
-        """The share of the answers that the clusters predict; a tie among t picks earns 1 / t.
+    def score(self, X: Any, y: Any = None, sample_weight: Any = None, *, by: str = "clusters") -> float:
+        """The share of the answers that the clusters, or the map, predict; a tie among t picks earns 1 / t.
 
-        A row with an item that the fit did not see earns chance. ``y`` is as in ``fit``.
+        A row with an item that the fit did not see earns chance. ``y`` is as in ``fit``, and
+        ``sample_weight`` (m,) multiplies the rows' own weights.
         """
-        check_is_fitted(self, "labels_")
+        predictor = self._predictor(by)
         answers = answered(X, y, self.kind_).to("cpu")
-        known = ids.positions(answers.items, self.items_)[answers.rows.numpy()] >= 0
-        if not known.any():
+        rows = ids.positions(answers.items, self.items_)[answers.rows.numpy()]
+        if not (rows >= 0).any():
             warnings.warn("No item to score is among those of the fit.", TriccWarning, stacklevel=2)
-        seen = known.all(1)
-        best = _likeliest(self._chances(over(answers[seen], self.items_)))
-        earned = np.full(len(answers), 1 / len(CLICKED[self.kind_]))
-        earned[seen] = best[:, CLICKED[self.kind_][0]] / best.sum(1)
-        return float(np.average(earned, weights=None if answers.weights is None else answers.weights.numpy()))
+        weights = rows_of(answers).ones().numpy()
+        if sample_weight is not None:
+            if (given := ids.as_array(sample_weight)).shape != weights.shape:
+                raise InputError(
+                    f"sample_weight must have one entry per usable row, shape {weights.shape}; "
+                    f"got shape {given.shape}."
+                )
+            weights = weights * given
+        return float(np.average(predictor.hits(rows), weights=weights))
 
-    def _questions(self, X: Any) -> Triplets:
+    def item_similarity(self) -> np.ndarray:
+        """The chance that a pair of items is kept together against a random third item. -> (n, n)
+
+        It comes from the map, or from the clusters if the method makes none. Rows and columns follow
+        ``items_``. The diagonal is 1, and an item that no answer mentions has NaN.
+        """
+        predictor = self._finest_predictor()
+        n, known = len(self.items_), np.flatnonzero(self.labels_ >= 0)
+        check_matrix_size(n)
+        matrix = np.full((n, n), np.nan)
+        matrix[np.ix_(known, known)] = predictor.kept_together(known)
+        return matrix
+
+    def _asked(self, X: Any) -> np.ndarray:
+        """Questions as positions in ``items_``. -> (m, 3)"""
         check_is_fitted(self, "labels_")
         questions = over(as_triplets(X, self.kind_).to("cpu"), self.items_)
         if questions.skipped and not isinstance(X, Triplets):
             raise InputError("A row that repeats an item has no prediction; remove those rows first.")
-        return questions
+        return questions.rows.numpy()
 
-    def _chances(self, questions: Triplets) -> np.ndarray:
-        triple = torch.from_numpy(self.labels_)[questions.rows.T]
-        offered = self._answer_model().probabilities(triple.clamp(min=0))
-        offered[:, (triple < 0).any(0)] = 1 / len(offered)  # nothing is known of an unmentioned item
-        chances = np.zeros((len(questions), 3))
-        chances[:, list(CLICKED[self.kind_])] = offered.T.numpy()
+    def _chances(self, rows: np.ndarray, by: str) -> np.ndarray:
+        chances = np.zeros((len(rows), 3))
+        chances[:, list(CLICKED[self.kind_])] = self._predictor(by).chances(rows)
         return chances
 
+    def _predictor(self, by: str) -> Predictor:
+        check_is_fitted(self, "labels_")
+        if check_choice("by", by, ("clusters", "map")) == "clusters":
+            block, labels = self._answer_model(), self.labels_
+            table = block.similarity.numpy()
+            return Predictor(self.kind_, lambda u, v: table[labels[u], labels[v]], 1 - block.lapse, labels)
+        if self.embedding_ is None:
+            raise InputError(
+                'This model has no map, so it predicts only by="clusters". '
+                "Fit one with the method auto, tste or crowdclust."
+            )
+        return self._map_predictor(self.embedding_)
 
-def _likeliest(chances: np.ndarray) -> np.ndarray:
-    return chances >= chances.max(1, keepdims=True) - 1e-12
+    def _finest_predictor(self) -> Predictor:
+        return self._predictor("clusters" if self.embedding_ is None else "map")
+
+    def _map_predictor(self, points: np.ndarray) -> Predictor:
+        """A pair's similarity is minus the root of its expected squared distance."""
+        variances, attention = self._map_variances, self._map_attention
+        if variances is None or attention is None:  # as in the pickles of 0.2.0
+            by_clusters = self._predictor("clusters")
+            if self.model_ != "block":  # that map has no unit, and only pictures the clusters
+                return by_clusters
+            variances, attention = np.zeros(len(points)), by_clusters.attention
+
+        def similarity(u: np.ndarray, v: np.ndarray) -> np.ndarray:
+            return -np.sqrt(squared_distances(points, u, v) + variances[u] + variances[v])
+
+        return Predictor(self.kind_, similarity, attention, self.labels_)
 
 
 def seed_of(random_state: int | np.random.RandomState | None) -> int:

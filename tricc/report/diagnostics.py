@@ -13,7 +13,7 @@ from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
 from tricc.core.shared.block import PAIRS, Block
-from tricc.core.views.division import SMALL
+from tricc.core.views.division import FULL_SEARCH_ROWS
 from tricc.errors import InputError, TriccWarning, check_whole
 from tricc.methods.auto import AutoClustering
 from tricc.methods.base import TripletClusterer
@@ -97,7 +97,7 @@ class Diagnostics:
         """
         cuts = {self.model.n_clusters_: self.model.labels_}
         if self.tree_order is not None:
-            cuts |= getattr(self.model, "alternatives_", {})
+            cuts |= self.model.alternatives_ or {}
         return {k: self if k == self._k else self._level(labels) for k, labels in cuts.items()}
 
     def _level(self, labels: np.ndarray) -> "Diagnostics":
@@ -207,7 +207,7 @@ class Diagnostics:
         fields = ("n_clusters", "log_likelihood", "evidence", "separation")
         table = {field: np.array([getattr(candidate, field) for candidate in found]) for field in fields}
         table["chosen"] = table["n_clusters"] == self.model.n_clusters_
-        table["alternative"] = np.isin(table["n_clusters"], list(getattr(self.model, "alternatives_", ())))
+        table["alternative"] = np.isin(table["n_clusters"], list(self.model.alternatives_ or ()))
         return table
 
     @cached_property
@@ -234,7 +234,7 @@ class Diagnostics:
         default = copy.copy(model) if fitted else AutoClustering(progress=model.progress)
         seed = model.random_state if isinstance(model.random_state, int) else 0
         default.set_params(device="cpu", random_state=seed)
-        small = len(self.answers) <= SMALL
+        small = len(self.answers) <= FULL_SEARCH_ROWS
         thorough = (small and (marked > 0 or not fitted)) or clearly_divided(self.answers, default)
         if not (thorough or marked >= LEAST_FOR_A_VIEW * self.answers.n_items):
             return []
@@ -285,7 +285,7 @@ class Diagnostics:
     def _confidence(self) -> np.ndarray:
         if not self._chosen:
             return np.full(len(self.labels), np.nan)
-        if hasattr(self.model, "confidence_"):
+        if self.model.confidence_ is not None:
             return self.model.confidence_.copy()
         labels = np.minimum(self.labels, self._modelled)
         return np.where(labels == self._modelled, np.nan, item_confidence(self.answers, labels, self._block))

@@ -47,7 +47,7 @@ def worker_table(
 
 def _has_structure(model: TripletClusterer, labels: Tensor, block: Block) -> bool:
     """Only the default method tests its clusters against random answers; the others' are tested here."""
-    if hasattr(model, "model_"):
+    if model.model_ is not None:
         return model.model_ != "none"
     sizes = labels.bincount()
     return block.log_likelihood - block.complexity + log_prior(sizes[sizes > 0]) > DECISIVE_NATS

@@ -1,9 +1,9 @@
 """One map and one tree from those of unconnected groups."""
 
 import numpy as np
-import plain
 import pytest
 import torch
+from scipy.cluster.hierarchy import fcluster, is_monotonic, is_valid_linkage, to_tree
 from scipy.spatial.distance import cdist, pdist
 
 from tricc.core.auto.join_groups import one_map, one_tree
@@ -26,9 +26,11 @@ def test_a_map_is_the_same_however_it_was_turned():
     assert (first.std(0).diff() < 0).all()
 
 
-def test_levels_come_in_any_order_and_unmentioned_items_join_last():
-    points, fine = np.random.default_rng(0).normal(size=(14, 2)), np.arange(14) % 6
-    points[:2], fine[:2] = np.nan, -1
-    linkage = one_tree(points, [fine // 2, fine // 4, fine])
-    for level in fine, fine // 2, fine // 4, fine // 6:
-        assert plain.is_cut(linkage, np.concatenate([[-1, -2], level[2:]]))
+def test_levels_come_in_any_order_and_unmentioned_items_take_no_clusters_place():
+    points, fine = np.random.default_rng(0).normal(size=(15, 2)), np.arange(15) % 6
+    points[[0, 1, 8]], fine[[0, 1, 8]] = np.nan, -1
+    linkage, known = one_tree(points, [fine // 2, fine // 4, fine]), fine >= 0
+    assert is_valid_linkage(linkage) and is_monotonic(linkage) and to_tree(linkage).count == 15
+    for level in fine[known], fine[known] // 2, fine[known] // 4, fine[known] // 6:
+        cut = fcluster(linkage, level.max() + 1, "maxclust")[known]
+        assert np.array_equal(cut[:, None] == cut, level[:, None] == level)

@@ -23,11 +23,25 @@ def one_map(maps: list[Tensor]) -> list[Tensor]:
 
 
 def one_tree(points: np.ndarray, levels: list[np.ndarray]) -> np.ndarray:
-    """Ward's tree in which the nested ``levels`` are cuts. An item labelled −1 joins last, on its own."""
-    known = levels[0] >= 0
-    alone = np.arange(len(known)) + len(known)
-    nested = [*sorted(levels, key=lambda labels: -labels.max()), np.zeros_like(alone)]
-    return ward_tree(np.nan_to_num(points), [np.where(known, labels, alone) for labels in nested])
+    """Ward's tree in which the nested ``levels`` are cuts.
+
+    Items labelled −1 hang on the first other item, at no height. A branch of their own would take the place
+    of a real cluster in every cut.
+    """
+    known, unknown = np.flatnonzero(levels[0] >= 0), np.flatnonzero(levels[0] < 0)
+    nested = sorted(levels, key=lambda labels: -labels.max())
+    tree = ward_tree(points[known], [labels[known] for labels in nested])
+    if not len(unknown):
+        return tree
+    n, steps = len(points), np.arange(len(unknown))
+    chain = np.append(known[0], n + steps)  # the first known item, as it gathers the unknown ones
+    nodes = np.concatenate([chain[-1:], known[1:], chain[-1] + 1 + np.arange(len(tree))])
+    merges = np.vstack([np.column_stack([unknown, chain[:-1]]), nodes[tree[:, :2].astype(np.int64)]])
+    sizes = [1] * n
+    for left, right in merges.tolist():
+        sizes.append(sizes[left] + sizes[right])
+    heights = np.append(steps / len(steps) * min(tree[0, 2], 1e-12), tree[:, 2])
+    return np.column_stack([np.sort(merges), heights, sizes[n:]])
 
 
 def _principal(points: Tensor) -> Tensor:

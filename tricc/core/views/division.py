@@ -20,7 +20,6 @@ LEAST_OWN_SHARE_GAIN = 0.1  # the gain in their own share for which views replac
 SPARE_GROUPS = 2  # tried beyond the views found, for clickers and for workers who blend two views
 MOST_GROUPS = 10
 FULL_SEARCH_ROWS = 100_000  # answers, up to which a study is searched whole, and hardest
-SMALL = FULL_SEARCH_ROWS
 ROW_VISITS_PER_FIT = 400_000  # rounds × rows
 LEAST_ANSWERS_PER_ITEM = 8  # answers per item. Fewer hardly show one similarity, let alone two.
 
