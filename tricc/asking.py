@@ -6,14 +6,18 @@ from typing import Any
 
 import numpy as np
 import torch
+from sklearn.utils.validation import check_is_fitted
 
 from tricc.core.asking.balanced import first_batch, n_questions
 from tricc.core.asking.batch import next_batch
 from tricc.core.asking.stopping import Stability
+from tricc.core.new_items import questions as placing
 from tricc.core.shared.fit import Task
 from tricc.errors import InputError, TriccWarning, check_choice, check_whole
 from tricc.io.from_memory import declared
-from tricc.methods.base import seed_of
+from tricc.methods.assignment import lacking, placed
+from tricc.methods.base import TripletClusterer, seed_of
+from tricc.support import ids
 from tricc.support.devices import Device, resolve_device
 from tricc.support.memory import explained, require
 from tricc.support.names import ANCHOR, KINDS, ODD_ONE_OUT
@@ -61,6 +65,7 @@ def next_questions(
     *,
     items: Any = None,
     kind: str | None = None,
+    model: TripletClusterer | None = None,
     device: Device = "auto",
     random_state: int | None = 0,
 ) -> np.ndarray:
@@ -76,6 +81,10 @@ def next_questions(
         Items to ask about beside those in ``X``. New ones come first, as do groups that nothing connects.
     kind : {"odd-one-out", "anchor", "most-central"}, optional
         The question; see ``Triplets``.
+    model : a fitted estimator, optional
+        Ask the questions that place new items in its clusters, for ``model.assign``. Each shows one of
+        ``items`` (by default, of those in ``X``) that the model lacks, beside two that it knows. They share
+        the questions equally. ``X`` holds their answers so far, or is None. This runs on the CPU.
     device : str or torch.device
         As for ``cluster``.
     random_state : int or None
@@ -85,7 +94,10 @@ def next_questions(
     -------
     (n, 3) array of items, no question twice. An anchor stands in column 0; other positions are shuffled.
     """
-    return plan_questions(X, n, items, kind, device, random_state).questions
+    if model is None:
+        return plan_questions(X, n, items, kind, device, random_state).questions
+    resolve_device(device)
+    return _placing_questions(X, n, items, kind, model, random_state)
 
 
 def plan_questions(
@@ -119,9 +131,46 @@ def plan_questions(
             )
     else:
         rows, stability = _choose(over(answers, names).to(device), count, seed, rng)
+    return Plan(names[_shuffled(rows, kind, rng)], kind, len(names), stability)
+
+
+def _placing_questions(
+    X: Any, n: int, items: Any, kind: str | None, model: TripletClusterer, random_state: int | None
+) -> np.ndarray:
+    count = check_whole("The number of questions", n, 1)
+    if not isinstance(model, TripletClusterer):
+        raise InputError(f"model must be a fitted estimator of tricc; got {type(model).__name__}.")
+    check_is_fitted(model, "labels_")
+    if kind not in (None, model.kind_):
+        raise InputError(f"kind={kind!r} was asked for, but the model was fitted to {model.kind_} answers.")
+    kind, none = model.kind_, model.items_[:0]
+    answers = None if _is_empty(X) else as_triplets(X, kind)
+    mentioned = none if answers is None else lacking(model, answers.items)
+    wanted = mentioned if _is_empty(items) else lacking(model, declared(items))
+    if not len(wanted):
+        raise InputError("There is no new item to place. Give some that the model lacks, as items=.")
+    n_known = int((model.labels_ >= 0).sum())
+    if count > (most := len(wanted) * placing.n_questions(n_known, kind)):
+        raise InputError(
+            f"{count:,} questions were asked for, but {counted(len(wanted), 'new item')} beside {n_known:,} "
+            f"known ones allow only {counted(most, f'different {kind} question')}."
+        )
+    require(BYTES_PER_QUESTION * count, torch.device("cpu"), f"Choosing {count:,} questions", SMALLER_ROUNDS)
+
+    rng = np.random.default_rng([seed_of(random_state), 0 if answers is None else answers.n_answers])
+    with explained(MEMORY_ADVICE):
+        found = placed(model, answers, np.union1d(mentioned, wanted))
+        asked_about = torch.from_numpy(ids.positions(wanted, found.new)).long()
+        quotas = placing.quotas(found.chances, asked_about, count, most // len(wanted), rng)
+        rows = placing.placing_questions(found.model, n_known, found.rows, kind, found.chances, quotas, rng)
+    return np.concatenate([found.known, found.new])[_shuffled(rng.permutation(rows), kind, rng)]
+
+
+def _shuffled(rows: np.ndarray, kind: str, rng: np.random.Generator) -> np.ndarray:
+    """Shuffle each question's positions in place, but leave an anchor first."""
     shown = rows[:, 1:] if kind == ANCHOR else rows
     rng.permuted(shown, axis=1, out=shown)
-    return Plan(names[rows], kind, len(names), stability)
+    return rows
 
 
 def _is_empty(X: Any) -> bool:
