@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 import tricc
-from tricc.io.columns.layouts import HEADERS
-from tricc.io.guards import guarded, needs_guard
-from tricc.io.item_lists import read_item_list
+from tricc.io.cells import guarded, needs_guard
+from tricc.io.item_tables import read_item_list
+from tricc.io.question_files import ROW_HEADERS
 from tricc.support.names import ANCHOR, KINDS, MOST_CENTRAL
 
 CONVERTED = [
@@ -91,7 +91,7 @@ def meanings(rows, kind):
 def test_odd_names_come_back_beside_the_earlier_answers(run, kind, every, answer):
     names = CONVERTED + LEFT_ALONE
     earlier = tricc.next_questions(None, 60, items=names, kind=kind)
-    save("earlier.csv", [HEADERS[kind], *earlier])
+    save("earlier.csv", [ROW_HEADERS[kind], *earlier])
     run("ask", "earlier.csv", "-n", 90, "-o", "next.csv")
     assert Path("next.csv").read_bytes().startswith(b"\xef\xbb\xbf")
     assert {cell for row in rows_in("next.csv")[1:] for cell in row[:3]} <= {*map(guarded, names)}
@@ -161,6 +161,19 @@ def test_a_list_of_items_starts_a_study_and_stays_valid(run, names):
     assert sorted(map(str, tricc.read_triplets("1.csv").items)) == sorted(names)
     err = run("ask", "1.csv", "--items", "items.txt", "-n", 3).err
     assert f"of {len(names)} items are in doubt. More answers are likely" in err
+
+
+def test_a_folder_of_pictures_starts_a_study_and_adds_to_it(run):
+    names = ["007.png", "a b.jpg", "cats/tom.jpg", "cats/=sum.gif", "dogs/rex.png"]
+    for name in [*names, "notes.txt"]:
+        Path("pictures", name).parent.mkdir(parents=True, exist_ok=True)
+        Path("pictures", name).touch()
+    assert "Left out 1 file" in run("ask", "--items", "pictures", "-n", 8, "-o", "1.csv").err
+    fill("1.csv")
+    assert tricc.read_triplets("1.csv").items.tolist() == sorted(names)
+    Path("pictures/new.png").touch()
+    out, err = run("ask", "1.csv", "--items", "pictures/", "-n", 3)
+    assert "(1 new; asked about first)" in err and out.count("new.png") == 3
 
 
 def test_a_file_without_answers_yet_spoils_nothing(run):

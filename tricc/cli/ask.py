@@ -2,13 +2,15 @@
 
 import argparse
 import io
+import os
 import warnings
 from typing import TYPE_CHECKING, Any
 
-from tricc.cli.messages import say, say_input
-from tricc.cli.options import add_input_options, add_run_options, at_least_1, check_standard_input, read_input
+from tricc.cli.input import input_paths, output_paths, read_input, say_input
+from tricc.cli.messages import say
+from tricc.cli.options import add_input_options, add_run_options, at_least_1, check_standard_input
 from tricc.errors import InputError, TriccWarning
-from tricc.io.output import check_output, whole_file
+from tricc.io.output import check_outputs, whole_file
 from tricc.support.words import counted
 
 if TYPE_CHECKING:
@@ -27,7 +29,10 @@ def add_parser(subparsers: Any) -> None:
         "-n", "--questions", type=at_least_1, required=True, metavar="N", help="how many; try two an item"
     )
     parser.add_argument(
-        "--items", metavar="FILE", help="the items, one a line: for the first batch, or to add new ones"
+        "--items",
+        metavar="FOLDER|FILE",
+        help="a folder of pictures, sounds or videos, or a file with one item a line: "
+        "for the first batch, or to add new items",
     )
     parser.add_argument("-o", "--output", metavar="OUT", help="the CSV file; default: standard output")
     add_run_options(parser)
@@ -37,11 +42,12 @@ def add_parser(subparsers: Any) -> None:
 
 def run(args: argparse.Namespace) -> None:
     if not args.files and args.items is None:
-        raise InputError("There are no answers and no items. Give files of answers, or --items FILE.")
-    check_standard_input([*args.files, args.items])
-    check_output(args.output, [*args.files, args.items])
+        raise InputError(
+            "There are no answers and no items. Give files of answers, or --items FOLDER or FILE."
+        )
+    check_standard_input(inputs := [*input_paths(args), args.items])
+    check_outputs([args.output, *output_paths(args)], inputs)
     from tricc.asking import MEMORY_ADVICE, plan_questions
-    from tricc.io.item_lists import read_item_list
     from tricc.io.question_files import write_questions
     from tricc.support import distributed, memory
     from tricc.support.devices import resolve_device
@@ -54,7 +60,7 @@ def run(args: argparse.Namespace) -> None:
         if answers is not None:
             say_input(answers)
         if args.items is not None:
-            listed, source = read_item_list(args.items, args.encoding)
+            listed, source = _read_items(args.items, args.encoding)
             say(f"Items:    {len(listed):,} in {source}")
             answers, items = _alike(answers, listed)
         plan = plan_questions(answers, args.questions, items, args.kind, args.device, args.seed)
@@ -65,9 +71,16 @@ def run(args: argparse.Namespace) -> None:
     _say_plan(plan)
 
 
+def _read_items(path: str, encoding: str | None) -> tuple[list[str], str]:
+    from tricc.io.item_folders import read_item_folder
+    from tricc.io.item_tables import read_item_list
+
+    return read_item_folder(path) if os.path.isdir(path) else read_item_list(path, encoding)
+
+
 def _alike(answers: "Triplets | None", listed: list[str]) -> tuple["Triplets | None", list[Any]]:
     """Make the items of both numbers, if all are whole numbers, and else names, as one file would."""
-    from tricc.io.tables.table import as_whole
+    from tricc.io.cells import as_whole
     from tricc.triplets import with_names
 
     numbers = [as_whole(item) for item in listed]
