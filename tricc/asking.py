@@ -83,8 +83,8 @@ def next_questions(
         The question; see ``Triplets``.
     model : a fitted estimator, optional
         Ask the questions that place new items in its clusters, for ``model.assign``. Each shows one of
-        ``items`` (by default, of those in ``X``) that the model lacks, beside two that it knows. They share
-        the questions equally. ``X`` holds their answers so far, or is None. This runs on the CPU.
+        ``items`` (by default, of those in ``X``) that the model lacks, beside two that it knows. Those
+        in more doubt get more. ``X`` holds their answers so far, or is None. This runs on the CPU.
     device : str or torch.device
         As for ``cluster``.
     random_state : int or None

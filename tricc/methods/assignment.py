@@ -105,17 +105,16 @@ def _about_new(answers: Triplets, known: np.ndarray, new: np.ndarray) -> Rows:
 
 def _item_model(model: "TripletClusterer") -> ItemModel:
     """The map, if similarity is graded and one map holds all the items; else the clusters alone."""
-    known, fitted = model.labels_ >= 0, vars(model)
+    known = model.labels_ >= 0
     labels = torch.from_numpy(model.labels_[known]).long()
 
-    def per_item(name: str, default: float) -> Tensor:
-        values = np.full(len(known), default) if fitted.get(name) is None else fitted[name]
+    def per_item(values: np.ndarray | None, default: float) -> Tensor:
+        values = np.full(len(known), default) if values is None else values
         return torch.from_numpy(np.nan_to_num(values[known], nan=default)).double()
 
     connected = not components(Rows(torch.from_numpy(model._triples.copy()), model.n_clusters_)).any()
-    if fitted.get("model_") != "block" or fitted.get("embedding_") is None or not connected:
-        return ClusterModel.of(model._answer_model(), labels, per_item("confidence_", 1.0))
-    attention = fitted.get("_map_attention") or 1 - model._answer_model().lapse
-    return MapModel.of(
-        per_item("embedding_", 0.0), per_item("_map_variances", 0.0), attention, labels, model.kind_
-    )
+    if model.model_ != "block" or model.embedding_ is None or not connected:
+        return ClusterModel.of(model._answer_model(), labels, per_item(model.confidence_, 1.0))
+    points, variances = per_item(model.embedding_, 0.0), per_item(model._map_variances, 0.0)
+    attention = model._map_attention or 1 - model._answer_model().lapse  # older pickles lack it
+    return MapModel.of(points, variances, attention, labels, model.kind_)

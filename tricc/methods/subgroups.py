@@ -73,7 +73,7 @@ def judged_by(model: TripletClusterer, workers: np.ndarray) -> np.ndarray | None
 
     -> (2, w)
     """
-    known = getattr(model, "attention_", None) or {}
+    known = model.attention_ or {}
     if not known.keys() >= set(workers.tolist()):
         return None
     places = {worker: place for place, worker in enumerate(known)}

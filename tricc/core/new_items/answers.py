@@ -42,10 +42,9 @@ def by_item(
     others = role.new_tensor([[1, 2], [0, 2], [0, 1]])
     places = role.new_tensor([[_place(pair, own) for pair in PAIRS[kind]] for own in range(3)])[role]
     offered = rows.zeros(len(row), 3, dtype=torch.bool).scatter_(1, places, True)
-    table = rows.columns[others[role], row[:, None]].long(), offered, places[:, 0], rows.ones()[row].float()
-    # The last entry is the padding.
-    padding = role.new_zeros(1, 2), offered.new_ones(1, 3), role.new_zeros(1), table[3].new_zeros(1)
-    table = tuple(torch.cat(parts) for parts in zip(table, padding, strict=True))
+    given = rows.columns[others[role], row[:, None]].long(), offered, places[:, 0], rows.ones()[row].float()
+    padding = role.new_zeros(1, 2), offered.new_ones(1, 3), role.new_zeros(1), given[3].new_zeros(1)
+    table = [torch.cat(parts) for parts in zip(given, padding, strict=True)]
 
     items = rows.columns[role, row].long() - first_new
     counts = sizes(items, rows.n_items - first_new)

@@ -21,7 +21,7 @@ from tricc.core.shared.rows import Rows
 from tricc.support.names import ANCHOR
 
 FIRST_DESIGNS = 12  # items without answers are all alike, and share this many series of questions
-DECAY = 0.4
+UNCERTAINTY_LEFT = 0.4  # the share of an item's uncertainty that one answer is taken to leave
 LEAST_UNCERTAINTY = 1e-3
 MOST_CHOSEN = 24  # questions about an item in one batch; any more are random
 SAME_CLUSTER_SHARE = 0.2  # of the candidates, whose two partners share a cluster
@@ -47,13 +47,15 @@ def n_questions(n_known: int, kind: str) -> int:
 
 
 def quotas(chances: Tensor, wanted: Tensor, count: int, most: int, rng: np.random.Generator) -> Tensor:
-    """Share ``count`` questions among the ``wanted`` items by their uncertainty, ``most`` each. -> (new,)
+    """Share ``count`` questions among the ``wanted`` items by their uncertainty, at ``most`` each. -> (new,)
 
-    An item's j-th question is given the priority uncertainty × DECAY ** j, as answers settle it.
+    Each goes to the item that is expected to be the most uncertain after the questions before it.
     """
     wanted = wanted[torch.from_numpy(rng.permutation(len(wanted)))]
     surest = chances[wanted, :-2].amax(1).maximum(chances[wanted, -2:].sum(1))
-    lead = ((1 - surest.double()).clamp(min=LEAST_UNCERTAINTY).log() / math.log(DECAY)).round(decimals=3)
+    lead = ((1 - surest.double()).clamp(min=LEAST_UNCERTAINTY).log() / math.log(UNCERTAINTY_LEFT)).round(
+        decimals=3
+    )
     turns = min(count // len(wanted) + math.ceil(float(lead.max())) + 2, most)
     first = (arange(turns, lead) + lead[:, None]).flatten().argsort(stable=True)[:count]
     return sizes(wanted[first // turns], len(chances))
