@@ -1,6 +1,6 @@
 """Make the virtual environment of scripts/tricc or scripts/test, unless it is there and up to date.
 
-    python3 scripts/environment.py FOLDER EXTRA
+    python3 scripts/environment.py FOLDER EXTRA[,EXTRA...]
 
 Only the standard library is used, and everything is printed to standard error.
 """

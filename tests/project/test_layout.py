@@ -7,7 +7,10 @@ import tricc
 
 PACKAGE = Path(tricc.__file__).parent
 FACES = "the public faces"
-DOWNWARDS = ("cli", "report", FACES, "baselines", "methods", "triplets", "io", "core", "support", "errors")
+DOWNWARDS = (
+    *("cli", "server", "report", FACES, "baselines", "methods", "triplets"),
+    *("io", "core", "support", "errors"),
+)
 
 
 def layer(module):

@@ -10,7 +10,7 @@ from contextlib import suppress
 from typing import NoReturn
 
 from tricc import __version__
-from tricc.cli import ask, cluster, compare, simulate
+from tricc.cli import ask, cluster, compare, serve, simulate
 from tricc.cli.messages import say, show_warning
 from tricc.errors import InputError, TriccWarning
 from tricc.io.output import discard_drafts
@@ -31,7 +31,7 @@ def build_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"tricc {__version__}")
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for command in cluster, ask, compare, simulate:
+    for command in cluster, serve, ask, compare, simulate:
         command.add_parser(subparsers)
     return parser
 

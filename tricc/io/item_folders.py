@@ -29,7 +29,7 @@ def read_item_folder(folder: str | os.PathLike[str]) -> tuple[list[str], str]:
 
     Hidden files are passed over. A warning counts the other files that are left out.
     """
-    items, others = [], []
+    items, others = list[str](), list[str]()
     for path in _files(folder):
         name = path.relative_to(folder).as_posix()
         # A link counts only if it leads to a media file, so that it cannot publish a file of another sort.

@@ -91,6 +91,7 @@ class StudyFile:
             )
             try:
                 self.is_new = self._check_format()
+                self.sql.execute("PRAGMA foreign_keys = ON")
                 self.sql.execute("PRAGMA synchronous = FULL")
                 self.sql.execute("PRAGMA fullfsync = ON")  # macOS otherwise leaves data in the drive's cache
             except BaseException:
