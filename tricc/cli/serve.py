@@ -18,7 +18,7 @@ from tricc.support.words import counted
 if TYPE_CHECKING:
     from tricc.server.study import Study
 
-_EXTRA = ("starlette", "uvicorn", "markdown_it")
+_EXTRA = ("starlette", "uvicorn", "httptools", "markdown_it")
 _SETTINGS = ("per_person", "checks", "random", "prompt", "instructions", "done_url")
 
 

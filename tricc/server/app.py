@@ -14,8 +14,10 @@ from tricc.errors import InputError
 from tricc.io.study_file import StudyFile
 from tricc.server import web
 from tricc.server.commits import Commits
+from tricc.server.connections import LimitedConnection
 from tricc.server.dealer import Dealer
 from tricc.server.limits import RateLimits
+from tricc.server.media import MediaRoutes
 from tricc.server.owner import OwnerRoutes
 from tricc.server.participant import ParticipantRoutes
 from tricc.server.refits import Refits
@@ -57,6 +59,7 @@ def build_app(study: Study, warn: Callable[[str], None]) -> ASGIApp:
 
     routes = [
         *ParticipantRoutes(study, sessions, commits, warn).routes,
+        *MediaRoutes(study).routes,
         *OwnerRoutes(study, commits, refits).routes,
         Route("/static/{name}", web.static),
     ]
@@ -68,6 +71,7 @@ def server_for(app: ASGIApp) -> uvicorn.Server:
     """No access log is kept: it would hold the owner's token and the participants' addresses."""
     config = uvicorn.Config(
         app,
+        http=LimitedConnection,
         ws="none",
         lifespan="on",
         log_level="error",

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from starlette.exceptions import HTTPException
 
 BODY_BYTES = 4 << 10
-BODY_SECONDS = 20
+REQUEST_SECONDS = 20  # for the head of a request to arrive, and again for its body
 URL_BYTES = 8 << 10
 HEADER_BYTES = 32 << 10
 WORKER_CHARACTERS = 200

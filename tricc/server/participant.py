@@ -2,7 +2,6 @@
 
 import asyncio
 import json
-import os
 import re
 from collections.abc import Callable
 from typing import Any
@@ -10,7 +9,7 @@ from urllib.parse import quote
 
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect, Request
-from starlette.responses import FileResponse, JSONResponse, Response
+from starlette.responses import JSONResponse, Response
 from starlette.routing import Route
 
 from tricc.server import limits, web
@@ -25,8 +24,6 @@ PROMPTS = {
     ANCHOR: "Which of the two below is more like the one on top?",
     MOST_CENTRAL: "Which one is the most like the other two?",
 }
-# A drawing opened by itself may not run its scripts.
-MEDIA_HEADERS = {"Cache-Control": "private, max-age=3600", "Content-Security-Policy": "sandbox"}
 
 _CONTROL = re.compile(r"[\0-\x1f\x7f-\x9f]")
 _PLACEHOLDER = re.compile(r"\{\{%.*%\}\}")  # Prolific's, which would make one worker of everybody if unfilled
@@ -38,14 +35,12 @@ class ParticipantRoutes:
     ) -> None:
         self._study, self._sessions, self._commits, self._warn = study, sessions, commits, warn
         self._options = {item: study.option(item) for item in study.items}
-        self._media = {self._options[item]["url"]: item for item in study.files}
         self._unshown: set[int] = set()
         self.routes = [
             Route("/", self.page),
             Route("/api/question", self.question),
             Route("/api/answer", self.answer, methods=["POST"]),
             Route("/api/replace", self.replace, methods=["POST"]),
-            Route("/media/{medium}/{address}", self.media),
         ]
 
     async def page(self, request: Request) -> Response:
@@ -89,18 +84,11 @@ class ParticipantRoutes:
     async def replace(self, request: Request) -> Response:
         body = await _body(request)
         await self._commits.run(self._sessions.replace, body["id"])
-        if (item := self._media.get(str(body.get("url")))) is not None and item not in self._unshown:
+        item = self._study.item_at.get(str(body.get("url")))
+        if item is not None and item not in self._unshown:
             self._unshown.add(item)
             self._warn(f"A browser could not show {self._study.items[item]!r}, and got another question.")
         return JSONResponse({"replaced": True})
-
-    def media(self, request: Request) -> Response:
-        """An address is only ever looked up, and never becomes part of a path."""
-        item = self._media.get("/media/{medium}/{address}".format_map(request.path_params))
-        file = None if item is None else self._study.files[item]
-        if item is None or file is None or os.path.realpath(file) != str(file) or not file.is_file():
-            raise HTTPException(404, "There is no such item.")
-        return FileResponse(file, headers=MEDIA_HEADERS, media_type=self._study.media_type(item))
 
     def _shown(self, row: Row) -> list[dict[str, str]]:
         return [self._options[item] for item in row.items]
@@ -126,14 +114,14 @@ async def _body(request: Request) -> dict[str, Any]:
         raise too_long
     content = b""
     try:
-        async with asyncio.timeout(limits.BODY_SECONDS):
+        async with asyncio.timeout(limits.REQUEST_SECONDS):
             async for chunk in request.stream():
                 if len(content := content + chunk) > limits.BODY_BYTES:
                     raise too_long
         body = json.loads(content)
     except (TimeoutError, ClientDisconnect):
         raise HTTPException(
-            408, f"The request did not arrive within {limits.BODY_SECONDS} seconds."
+            408, f"The request did not arrive within {limits.REQUEST_SECONDS} seconds."
         ) from None
     except (ValueError, RecursionError):
         body = None

@@ -9,6 +9,7 @@ import warnings
 from collections.abc import Sequence
 from contextlib import closing, suppress
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
@@ -53,6 +54,11 @@ class Study:
             return {"text": str(self.items[item])}
         medium = self.media_type(item).partition("/")[0]
         return {"url": f"/media/{medium}/{self.digest('file', self.items[item])[:16].hex()}"}
+
+    @cached_property
+    def item_at(self) -> dict[str, int]:
+        """The item behind each address of a file."""
+        return {self.option(item)["url"]: item for item in self.files}
 
     def media_type(self, item: int) -> str:
         return str(media_type(str(self.items[item])))

@@ -23,4 +23,9 @@ async function refresh() {
   }
 }
 
-setInterval(() => document.hidden || refresh(), REFRESH_MS);
+async function keepFresh() {
+  if (!document.hidden) await refresh().catch(() => {});
+  setTimeout(keepFresh, REFRESH_MS);
+}
+
+setTimeout(keepFresh, REFRESH_MS);

@@ -2,11 +2,12 @@
 // they have started, and an answer that is on its way. Addresses are relative, for a proxy with a prefix.
 "use strict";
 
-const FEEDBACK_MS = 150; // the chosen option stays marked this long, which also swallows a double click
+const FEEDBACK_MS = 200; // the chosen option stays marked this long, which also swallows a double click
 const TIMEOUT_MS = 15000;
 const MAX_RETRY_MS = 5000;
 const BUFFERING_MS = 4000; // phones load no sound or video before it plays, so waiting has to end
 const MAX_RT_MS = 24 * 3600 * 1000;
+const LONG_TEXT = 60; // characters, from which all three texts are set as paragraphs
 const MAX_REPLACEMENTS = 10; // in a row
 
 const $ = (id) => document.getElementById(id);
@@ -76,7 +77,6 @@ async function save(answer) {
 function load(option) {
   if (option.url === undefined) {
     const element = Object.assign(document.createElement("span"), { textContent: option.text, dir: "auto" });
-    element.classList.toggle("long", option.text.length > 60);
     return { medium: "text", element, ready: true };
   }
   const medium = option.url.split("/")[2];
@@ -141,7 +141,8 @@ function choice(loaded) {
   const options = $("options");
   const players = loaded.map((each) => each.element).filter((element) => element.play);
   const focused = options.querySelector(":focus-visible")?.dataset.choice;
-  options.className = loaded.every((each) => each.medium === "image") ? "pictures" : "";
+  options.classList.toggle("pictures", loaded.every((each) => each.medium === "image"));
+  options.classList.toggle("long", loaded.some((each) => each.element.textContent.length > LONG_TEXT));
   options.replaceChildren(...loaded.map(card));
   options.querySelector(`[data-choice="${focused}"]`)?.focus();
   show("question");
@@ -189,7 +190,7 @@ function finish(url) {
 async function run() {
   const unsent = stored(`answer ${worker}`);
   if (unsent) await save(unsent);
-  let ahead = {}, feedback = null, replacements = 0;
+  let ahead = {}, feedback = pause(FEEDBACK_MS), replacements = 0;
   while (replacements < MAX_REPLACEMENTS) {
     const question = await request(`api/question?ahead=1&worker=${encodeURIComponent(worker)}`);
     if (question.error) return complain(question.error);
