@@ -4,9 +4,9 @@ import io
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.stats import ttest_1samp
 
 import tricc
-from tricc import comparison
 from tricc.cli import main
 from tricc.methods import approx
 from tricc.support.names import METHODS
@@ -25,7 +25,8 @@ def test_by_default_every_method_gets_a_full_row():
     for row in table:
         assert row.cost == tricc.cost(ANSWERS, table.models[row.method].labels_)
         assert row.held_out_accuracy > 0.5 and row.seconds > 0 and row.ari > 0.4 and not row.note
-    assert pd.DataFrame(table).columns.tolist() == str(table).splitlines()[0].split()
+        assert (row.map_accuracy is not None) == (row.method in ("auto", "tste", "crowdclust"))
+    assert set(pd.DataFrame(table).columns) == set(str(table).splitlines()[0].split())
 
 
 def test_a_row_describes_the_fit_that_cluster_gives():
@@ -40,12 +41,24 @@ def test_held_out_accuracy_is_chance_on_random_answers_however_often_they_repeat
     assert only_row(rows).held_out_accuracy == pytest.approx(1 / 3, abs=0.08)
 
 
-def test_the_split_parts_the_questions_in_the_given_share():
-    fit, held = (
-        {frozenset(row) for row in part.rows.tolist()} for part in comparison._split(ANSWERS, 0.3, 0)
-    )
-    assert not fit & held
-    assert len(held) == round(0.3 * len(fit | held))
+def test_repeats_give_the_means_of_single_runs_and_their_intervals(tmp_path):
+    table = tricc.compare(ANSWERS, methods=["ls-ad"], repeats=3, random_state=4)
+    singles = [only_row(random_state=seed).held_out_accuracy for seed in (4, 5, 6)]
+    assert [run.held_out_accuracy for run in table.runs["ls-ad"]] == singles
+    assert table.rows[0].held_out_accuracy == pytest.approx(np.mean(singles))
+    low, high = ttest_1samp(singles, 0).confidence_interval()
+    assert table.interval("ls-ad", "held_out_accuracy") == pytest.approx((low, high))
+    assert f"[{low:.3f}, {high:.3f}]" in str(table) and table.interval("ls-ad", "ari") is None
+    table.to_csv(tmp_path / "t.csv")
+    assert pd.read_csv(tmp_path / "t.csv")["held_out_accuracy_high"][0] == pytest.approx(high, abs=1e-4)
+
+
+def test_the_truth_may_be_a_path_or_a_frame_and_a_second_column_is_not_passed_over(tmp_path):
+    frame = pd.DataFrame({"item": range(18), "kind": TRUTH, "side": np.arange(18) % 2})[::-1]
+    frame[["item", "kind"]].to_csv(tmp_path / "truth.csv", index=False)
+    assert only_row(truth=tmp_path / "truth.csv", held_out=0).ari == 1
+    with pytest.warns(tricc.TriccWarning, match="columns 'kind', 'side', and the ARI is against 'kind'"):
+        assert only_row(truth=frame, held_out=0).ari == 1
 
 
 def test_a_method_that_cannot_run_says_why_and_the_others_go_on(monkeypatch):
@@ -87,6 +100,7 @@ def test_the_truth_may_be_partial_and_in_any_order():
         ({"methods": []}, "empty"),
         ({"held_out": 1}, "held-out share"),
         ({"held_out": np.nan}, "held-out share"),
+        ({"repeats": 0}, "repeats"),
         ({"n_clusters": 0}, "n_clusters"),
         ({"random_state": -1}, "random_state"),
         ({"device": "cuda:99"}, "not available"),

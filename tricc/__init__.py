@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from tricc.baselines.tste import TSTEClustering
     from tricc.comparison import compare
     from tricc.constraints import ConstraintGraph
+    from tricc.judging.ceiling import noise_ceiling
+    from tricc.judging.groups import Difference, difference
     from tricc.methods.approx import ApproxClustering
     from tricc.methods.auto import AutoClustering
     from tricc.methods.local_search import LocalSearchClustering
@@ -32,6 +34,7 @@ __all__ = [
     "AutoClustering",
     "ConstraintGraph",
     "CrowdClustering",
+    "Difference",
     "InputError",
     "LocalSearchClustering",
     "MinCostClustering",
@@ -42,7 +45,9 @@ __all__ = [
     "cluster",
     "compare",
     "cost",
+    "difference",
     "next_questions",
+    "noise_ceiling",
     "read_triplets",
     "report",
     "run_study",
@@ -55,6 +60,7 @@ _HOMES = {
     "AutoClustering": "methods.auto",
     "ConstraintGraph": "constraints",
     "CrowdClustering": "baselines.crowdclust",
+    "Difference": "judging.groups",
     "LocalSearchClustering": "methods.local_search",
     "MinCostClustering": "methods.min_cost",
     "TSTEClustering": "baselines.tste",
@@ -63,7 +69,9 @@ _HOMES = {
     "cluster": "api",
     "compare": "comparison",
     "cost": "api",
+    "difference": "judging.groups",
     "next_questions": "asking",
+    "noise_ceiling": "judging.ceiling",
     "read_triplets": "reading",
     "run_study": "studies",
     "views": "worker_views",
