@@ -5,13 +5,14 @@ import pickle
 import numpy as np
 import pretend
 import pytest
+import torch
 from sklearn.metrics import adjusted_rand_score as ari
 
 import tricc
-from tricc.core.views import quick_test
+from tricc.core.views import division, quick_test
 from tricc.simulate import geometric, planted
 from tricc.support.names import KINDS
-from tricc.worker_views import clearly_divided
+from tricc.worker_views import clearly_divided, views_by
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*continuum")
 
@@ -70,6 +71,19 @@ def test_random_clicks_in_grids_make_no_view():
             options.sort(key=lambda option: option % 3 != anchor % 3)
         rows += [(anchor, near, far) for near in options[:4] for far in options[4:]]
     assert len(tricc.views(rows, kind="anchor", workers=np.arange(9600) // 640)) == 1
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_two_clickers_are_no_view_even_if_the_search_and_their_own_fit_say_so(kind, monkeypatch):
+    class Credulous(tricc.AutoClustering):
+        def fit(self, X):
+            self.n_clusters = 6 if len(X.worker_ids) == 2 else None
+            super().fit(X).structure_ = "clusters"
+            return self
+
+    monkeypatch.setattr(division, "divide", lambda *args: (torch.arange(12) < 2).long())
+    answers, _ = study((10,), clickers=2, kind=kind)
+    assert members(views_by(answers, Credulous())) == [[*range(12)]]
 
 
 def test_the_quick_test_looks_at_cells_in_a_large_study(monkeypatch):

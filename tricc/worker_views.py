@@ -90,7 +90,7 @@ def _members(judges: Subgroups, groups: np.ndarray) -> list[np.ndarray]:
     groups = with_minority_views(judges, groups)
     first, *others = (groups == group for group in np.argsort(-np.bincount(groups), kind="stable"))
     # Workers whose answers show no structure have no view to show.
-    others = [own for own in others if own.any() and judges.model(own).structure_ != "none"]
+    others = [own for own in others if own.any() and judges.has_structure(own)]
     return [~np.any([np.zeros_like(first), *others], 0), *others]
 
 

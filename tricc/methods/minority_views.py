@@ -5,27 +5,21 @@ clustered on their own. If they were only less careful, their clusters would pre
 least as well as themselves; if those clusters do much worse than that, they are a view.
 """
 
-from dataclasses import replace
-
 import numpy as np
 import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from tricc.core.auto.dependence import design_effect, disentangle
 from tricc.core.shared.block import fit_block
-from tricc.core.shared.fit import DECISIVE_NATS, Task
+from tricc.core.shared.fit import DECISIVE_NATS
 from tricc.core.views.contrast import LEAST_OWN_SHARE
 from tricc.core.views.division import MOST_GROUPS
-from tricc.core.views.sample import units_of
 from tricc.core.views.similarities import answers_by_worker, score
 from tricc.core.views.worker_mixture import assign
-from tricc.methods.subgroups import Subgroups, answers_of, judged_by, quiet_fit, rows_with_people
-from tricc.support.names import ANCHOR
-from tricc.triplets import Triplets, rows_of
+from tricc.methods.subgroups import Subgroups, answers_of, judged_by, rows_with_people
+from tricc.triplets import rows_of
 
 CARELESS_CHANCE = 0.5  # the chance of carelessness from which a worker may hold another view
-GRID_DESIGN_EFFECT = 1.5  # times the variance of independent votes
 REGROUPINGS = 3
 
 
@@ -35,7 +29,7 @@ def with_minority_views(fits: Subgroups, groups: np.ndarray) -> np.ndarray:
     for new in range(n_known, MOST_GROUPS):
         careless = _careless(fits, groups)
         others = [(groups == group) & ~careless for group in np.unique(groups)]
-        if not (careless.any() and _have_clusters(fits, careless)):
+        if not (careless.any() and fits.has_structure(careless)):
             break
         if not all(careful.any() and _differ(fits, careless, careful) for careful in others):
             break
@@ -60,21 +54,6 @@ def _careless(fits: Subgroups, groups: np.ndarray) -> np.ndarray:
         if model.structure_ != "none" and judged is not None:
             careless[members] = judged[1] > CARELESS_CHANCE
     return careless
-
-
-def _have_clusters(fits: Subgroups, members: np.ndarray) -> bool:
-    """A file may not say which rows came from one grid, in which even random clicks agree with each other."""
-    if fits.model(members).structure_ == "none":
-        return False
-    kind, rows = fits.answers.kind, rows_with_people(answers_of(fits.answers, members))
-    grids = replace(rows, questions=units_of(rows, kind))
-    if rows.questions is not None or kind != ANCHOR or design_effect(grids, kind) < GRID_DESIGN_EFFECT:
-        return True
-    parts = disentangle(Task(grids, kind, torch.Generator().manual_seed(0), lambda: None, 0))
-    if parts is None:
-        return False
-    apart = Triplets(parts[1].rows.columns.T, kind=kind)
-    return quiet_fit(fits.estimator, apart)[0].structure_ != "none"
 
 
 def _differ(fits: Subgroups, careless: np.ndarray, careful: np.ndarray) -> bool:
