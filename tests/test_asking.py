@@ -17,7 +17,7 @@ import tricc
 from tricc.asking import plan_questions
 from tricc.core.asking import information_gain
 from tricc.core.asking.balanced import n_questions
-from tricc.core.asking.graded_posterior import graded_posterior
+from tricc.core.asking.graded_posterior import graded_posterior, sampled_distances
 from tricc.core.asking.posterior import Posterior
 from tricc.core.graded_model.positions import Positions
 from tricc.core.shared.fit import Fit, Task
@@ -148,14 +148,25 @@ def test_information_against_a_plain_loop():
         )
 
 
+def test_distances_drawn_in_the_plane_vary_as_those_of_whole_positions():
+    generator, pairs = torch.Generator().manual_seed(0), ((0, 1), (0, 2), (1, 2))
+    mean = torch.randn(3, 4, 1, 10, generator=generator) * 2
+    spread = torch.tensor([0.3, 1.0, 0.6]).view(3, 1, 1, 1).expand_as(mean)
+    drawn = mean + spread * torch.randn(3, 4, 4000, 10, generator=generator)
+    whole = torch.stack([(drawn[i] - drawn[j]).norm(dim=2) for i, j in pairs])
+    found = sampled_distances(mean, spread**2, torch.randn(3, 2, 1, 4000, generator=generator), pairs)
+    np.testing.assert_allclose(found.mean(2), whole.mean(2), rtol=0.02)
+    np.testing.assert_allclose(found.diff(dim=0).std(2), whole.diff(dim=0).std(2), rtol=0.15)
+
+
 @pytest.mark.parametrize("kind", KINDS)
 def test_earlier_questions_are_recognised_in_any_order(kind):
     every = torch.tensor(list(permutations(range(6), 3)))
     earlier = every[::17]
-    found = information_gain.was_asked(
-        information_gain.question_keys(every.T, 6, kind), Rows(earlier.T.short(), 6), kind
-    )
-    assert found.tolist() == [question in spelled(earlier, kind) for question in spelled(every, kind)]
+    asked = information_gain.asked_keys(Rows(earlier.T.short(), 6), kind)
+    old, new = spelled(earlier, kind), spelled(every, kind)
+    expected = [2 * (question in new[:place]) + (question in old) for place, question in enumerate(new)]
+    assert information_gain.staleness(every.T, asked, 6, kind).tolist() == expected
 
 
 def batches(device):
@@ -168,7 +179,7 @@ def batches(device):
     posterior = graded_posterior(SimpleNamespace(task=task, found=found, fits=[fit]), fit, task.generator)
     about = information_gain.subjects(posterior, 6, task.generator)
     return few.tolist(), information_gain.best_questions(
-        posterior, about, task.rows, task.kind, task.generator
+        posterior, about, labels[:1], task.kind, task.generator
     ).tolist()
 
 

@@ -10,14 +10,7 @@ from torch import Tensor
 from tricc.core.asking.balanced import balanced, chain, n_questions
 from tricc.core.asking.flat_posterior import flat_posterior
 from tricc.core.asking.graded_posterior import graded_posterior
-from tricc.core.asking.information_gain import (
-    best_questions,
-    is_first,
-    probes,
-    question_keys,
-    subjects,
-    was_asked,
-)
+from tricc.core.asking.information_gain import asked_keys, best_questions, probes, staleness, subjects
 from tricc.core.asking.posterior import Posterior
 from tricc.core.asking.stopping import Stability, is_probed
 from tricc.core.auto.pipeline import analyse
@@ -28,6 +21,7 @@ from tricc.core.shared.kernels import positions
 from tricc.core.shared.labels import sizes
 
 RANDOM_SHARE = 0.1  # of the questions, so that what no sample imagines can still come to light
+SPARE_QUESTIONS = 1000  # with a quarter of the batch, these are nearly always enough
 QUESTIONS_PER_OUTSIDER = 8  # questions about each item outside the largest group, before any about the others
 
 
@@ -49,13 +43,17 @@ def next_batch(task: Task, count: int, rng: np.random.Generator) -> tuple[np.nda
     n_chosen = math.ceil((count - n_first) * (1 - RANDOM_SHARE))
     n_probes = round(n_chosen * posterior.probe_share)
     about = torch.cat([urgent, subjects(posterior, n_chosen - n_probes, generator)])
-    chosen = best_questions(posterior, about, rows, kind, generator) if len(about) else links[:, :0]
+    asked = asked_keys(rows, kind)
+    chosen = best_questions(posterior, about, asked, kind, generator) if len(about) else links[:, :0]
     within = probes(posterior, n_probes, kind, generator)
     # Random questions fill the batch, also in place of chosen ones that came up twice or have an answer.
-    spare = balanced(n, min(2 * count, n_questions(n, kind)), kind, rng, np.empty((0, 3), dtype=np.int64))
-    offered = torch.cat([links, chosen, within, torch.from_numpy(spare.T).to(rows.device)], 1)
-    keys = question_keys(offered, n, kind)
-    faults = 2 * ~is_first(keys) + was_asked(keys, rows, kind)
+    most = min(2 * count, n_questions(n, kind))
+    for n_spare in min(count // 4 + SPARE_QUESTIONS, most), most:
+        spare = balanced(n, n_spare, kind, rng, np.empty((0, 3), dtype=np.int64))
+        offered = torch.cat([links, chosen, within, torch.from_numpy(spare.T).to(rows.device)], 1)
+        faults = staleness(offered, asked, n, kind)
+        if n_spare == most or int((faults == 0).sum()) >= count:
+            break
     taken = faults.argsort(stable=True)[:count].cpu().numpy()
     order = np.concatenate([taken[taken < n_first], rng.permutation(taken[taken >= n_first])])
     return offered.T.cpu().numpy()[order], stability

@@ -6,10 +6,13 @@ It is high where each sample is sure of the answer and the samples disagree. Eac
 one item, and is the best of a few candidates about it. That spreads the batch with no loop over questions.
 """
 
+from collections.abc import Sequence
+
 import torch
 from torch import Tensor
 
 from tricc.core.asking.posterior import Posterior, draw, uniform
+from tricc.core.shared.kernels import sort_
 from tricc.core.shared.labels import arange, sizes
 from tricc.core.shared.rows import Rows, chunk_size, number_keys
 from tricc.support.names import ANCHOR
@@ -29,17 +32,16 @@ def subjects(posterior: Posterior, count: int, generator: torch.Generator) -> Te
 
 
 def best_questions(
-    posterior: Posterior, about: Tensor, asked: Rows, kind: str, generator: torch.Generator
+    posterior: Posterior, about: Tensor, asked: Tensor, kind: str, generator: torch.Generator
 ) -> Tensor:
     """For each item of ``about`` (m,), a telling question, if possible none of those ``asked``. -> (3, m)"""
     candidates = _candidates(
         posterior, about.repeat_interleave(CANDIDATES), posterior.within_share, kind, generator
     )
-    size = max(4 * chunk_size(about.device) // (len(posterior.labels) * posterior.width), 1)
+    size = max(chunk_size(about.device) // len(posterior.labels), 1)
     scores = torch.cat([information(posterior, part) for part in candidates.split(size, 1)])
     scores = (scores * STEPS_PER_NAT).round_().long()
-    keys = question_keys(candidates, asked.n_items, kind)
-    scores -= 2 * STEPS_PER_NAT * (was_asked(keys, asked, kind) | ~is_first(keys))
+    scores -= 2 * STEPS_PER_NAT * (staleness(candidates, asked, posterior.labels.shape[1], kind) > 0)
     best = (scores * CANDIDATES).view(-1, CANDIDATES).sub_(arange(CANDIDATES, scores)).argmax(1)
     return candidates[:, best + arange(len(about), about) * CANDIDATES]
 
@@ -52,40 +54,41 @@ def probes(posterior: Posterior, count: int, kind: str, generator: torch.Generat
 
 def information(posterior: Posterior, questions: Tensor) -> Tensor:
     """What each question's answer would say of the sample, in nats. (3, m) -> (m,)"""
-    chances = posterior.chances(questions[..., None].expand(-1, -1, len(posterior.labels)))
+    chances = posterior.chances(questions[..., None])
     return _entropy(chances.mean(2)) - (1 + NOISE_PENALTY) * _entropy(chances).mean(1)
 
 
-def question_keys(questions: Tensor, n: int, kind: str) -> Tensor:
+def question_keys(questions: Sequence[Tensor] | Tensor, n: int, kind: str) -> Tensor:
     """One number for all the ways to show a question. (3, m) -> (m,)"""
-    questions = questions.long()
-    options = questions[1:] if kind == ANCHOR else questions
-    low, high = options.amin(0), options.amax(0)
-    return (low * n + high) * n + (questions.sum(0) - low - high)
+    a, b, c = questions
+    low, high = b.minimum(c), b.maximum(c)
+    if kind != ANCHOR:
+        low, a, high = a.minimum(low), a.clamp(low, high), a.maximum(high)
+    return low.long().mul_(n).add_(high).mul_(n).add_(a)
 
 
-def was_asked(keys: Tensor, asked: Rows, kind: str) -> Tensor:
-    """Mark the questions that some row answers. (m,) -> (m,) bool"""
-    distinct, index = number_keys(keys)
-
-    def add(hits: Tensor, chunk: tuple[Tensor, Tensor, Tensor, object]) -> None:
-        old = question_keys(torch.stack(chunk[:3]), asked.n_items, kind)
-        place = torch.searchsorted(distinct, old).clamp_(max=len(distinct) - 1)
-        hits.scatter_add_(0, place, (distinct[place] == old).long())
-
-    return asked.sum(add, len(distinct))[index] > 0
+def asked_keys(rows: Rows, kind: str) -> Tensor:
+    """The sorted keys of the questions that have an answer. -> (m,)"""
+    keys = torch.cat(rows.each(lambda _, chunk: question_keys(chunk[:3], rows.n_items, kind)))
+    sort_(keys)
+    return keys
 
 
-def is_first(keys: Tensor) -> Tensor:
-    """Mark the first of each set of equal keys. (m,) -> (m,) bool"""
-    index, every = number_keys(keys)[1], arange(len(keys), keys)
-    return every.clone().scatter_reduce_(0, index, every, "amin", include_self=False)[index] == every
+def staleness(questions: Tensor, asked: Tensor, n: int, kind: str) -> Tensor:
+    """2 for a repeat of an earlier of these questions, plus 1 for one of those ``asked``. (3, m) -> (m,)"""
+    distinct, index = number_keys(question_keys(questions, n, kind))
+    answered = asked[torch.searchsorted(asked, distinct).clamp_(max=len(asked) - 1)] == distinct
+    every = arange(len(index), index)
+    first = torch.empty_like(distinct).scatter_reduce_(0, index, every, "amin", include_self=False)
+    return 2 * (first[index] != every) + answered[index]
 
 
 def _candidates(
     posterior: Posterior, first: Tensor, within_share: float, kind: str, generator: torch.Generator
 ) -> Tensor:
     """Join each item by one that shares its cluster in some sample, and by a third. (m,) -> (3, m)"""
+    if not len(first):
+        return first.expand(3, 0)
     s, n = posterior.labels.shape
     k = int(posterior.labels.max()) + 1
     clusters = (posterior.labels + arange(s, first)[:, None] * k).view(-1)

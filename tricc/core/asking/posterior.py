@@ -6,6 +6,8 @@ from dataclasses import dataclass, replace
 import torch
 from torch import Tensor
 
+from tricc.core.shared.kernels import positions
+
 STEPS_PER_CHANCE = 1 << 30  # chances are summed as whole numbers, this many to 1
 
 
@@ -15,10 +17,9 @@ class Posterior:
 
     labels: Tensor  # (s, n) the clusters in each sample; their numbers need not match between samples
     uncertainty: Tensor  # (n,) from 0 to 1: how much each item needs more answers
-    #: Questions (3, m, s), whose items may differ by sample -> each answer's chance (options, m, s)
+    #: Questions (3, m, 1), or (3, m, s) if their items differ by sample -> the chances (options, m, s)
     chances: Callable[[Tensor], Tensor]
     within_share: float = 0.5  # the share of candidates in which all three items may share a cluster
-    width: int = 1  # the numbers that ``chances`` holds for an item in a sample
     probe_share: float = 0.0  # the share of the questions to spend on finer clusters, which no sample has
 
     def among(self, known: Tensor, generator: torch.Generator) -> "Posterior":
@@ -32,11 +33,17 @@ class Posterior:
         own, every = (known.cumsum(0) - 1).clamp_(min=0), torch.arange(s, device=known.device)
         drawn = (uniform(generator, known.device, len(known), s) * n).long()
         doubles = torch.where(known[:, None], own[:, None], drawn)
+
+        def chances(questions: Tensor) -> Tensor:
+            table = self.chances(own[questions])
+            outside = positions(~known[questions].all(0).all(1))
+            return table.index_copy_(1, outside, self.chances(doubles[questions[:, outside], every]))
+
         return replace(
             self,
             labels=self.labels.gather(1, doubles.T),
             uncertainty=torch.where(known, self.uncertainty[own], 1),
-            chances=lambda questions: self.chances(doubles[questions, every]),
+            chances=chances,
         )
 
 
