@@ -4,7 +4,9 @@ import os
 import time
 import warnings
 from collections.abc import Callable, Iterable
-from contextlib import closing
+from contextlib import closing, suppress
+from functools import partial
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -41,7 +43,7 @@ def run_study(
     items : ids or names
     answer : function from an (m, 3) array of items to the m chosen items
         It gets at most 100 questions at a time, and gives None where it has no answer. An anchor stands in
-        column 0, and the answer is the item that is more like it.
+        column 0, and the answer is the item that is more like it. It may yield its answers one by one.
     n_answers : int
         The budget, which counts the answers already in ``log``. A question that gets None uses up budget too,
         and is made up for only by a later call.
@@ -73,10 +75,9 @@ def run_study(
         with progress_bar("asking", total=max(budget - spent, 0), unit="question") as bar:
             while spent < budget:
                 questions, purpose = _next_round(study, names, budget - spent, seed)
+                store = partial(_store, study, numbers, kind, purpose)
                 for start in range(0, len(questions), BATCH_QUESTIONS):
-                    batch = questions[start : start + BATCH_QUESTIONS]
-                    unanswered += _ask(study, answer, batch, kind, purpose, numbers)
-                    bar.update(len(batch))
+                    unanswered += _ask(answer, questions[start : start + BATCH_QUESTIONS], store, bar.update)
                 spent += len(questions)
         answers = triplets_of(study.table(), names)
     if answers is None:
@@ -123,31 +124,55 @@ def _next_round(study: StudyFile, names: list[Item], most: int, seed: int) -> tu
 
 
 def _ask(
-    study: StudyFile,
     answer: Callable[[np.ndarray], Iterable[Any]],
     batch: np.ndarray,
-    kind: str,
-    purpose: str,
-    numbers: dict[Item, int],
+    store: Callable[[list[list[Item]], list[Any]], int],
+    tick: Callable[[], object],
 ) -> int:
     """Put one batch to the function, and store it. Return the number of questions without an answer."""
-    shown_at, questions = time.time(), batch.tolist()
-    replies = _as_list(answer(batch.copy()), len(batch))
-    first = int(kind == ANCHOR)
+    given: Any = answer(batch.copy())
+    given = given.tolist() if hasattr(given, "tolist") else given
+    if isinstance(given, str | bytes | dict | set) or not isinstance(given, Iterable):
+        raise InputError(f"answer must give a list with an item for each question; got {given!r:.200}.")
+    replies = []
+    try:
+        for reply in islice(given, len(batch) + 1):
+            replies.append(reply.tolist() if hasattr(reply, "tolist") else reply)
+            tick()
+    except BaseException:
+        with suppress(InputError):  # what a generator has given so far has been paid for
+            store(batch[: len(replies)].tolist(), replies)
+        raise
+    if len(replies) != len(batch):
+        values = counted(len(replies), "value") if len(replies) < len(batch) else "too many values"
+        raise InputError(
+            f"answer gave {values} for {counted(len(batch), 'question')}. "
+            "It must give one for each, with None where there is no answer."
+        )
+    return store(batch.tolist(), replies)
+
+
+def _store(
+    study: StudyFile,
+    numbers: dict[Item, int],
+    kind: str,
+    purpose: str,
+    questions: list[list[Item]],
+    replies: list[Any],
+) -> int:
+    """Keep the sound replies, and then refuse any other. Return the number of questions without an answer."""
+    first, now = int(kind == ANCHOR), time.time()
     choices = [_position(reply, shown, first) for reply, shown in zip(replies, questions, strict=True)]
     faulty = [row for row, reply in enumerate(replies) if choices[row] is None and not _is_missing(reply)]
     if faulty and all(_is_missing(reply) or _position(reply, [0, 1, 2], 0) is not None for reply in replies):
         # Among numbered items, some positions would pass for items. So none of them is kept.
-        raise InputError(
-            "answer seems to give positions (0, 1, 2). It must give the chosen items themselves."
-        )
-    answered_at = time.time()
+        raise InputError("answer seems to give positions (0, 1, 2). It must give the chosen items.")
     with study.transaction(write=True):
         study.sql.executemany(
-            "INSERT INTO questions (purpose, item1, item2, item3, choice, shown_at, answered_at) "
-            "VALUES (?, ?, ?, ?, ?, ?, ?)",
+            "INSERT INTO questions (purpose, item1, item2, item3, choice, answered_at) "
+            "VALUES (?, ?, ?, ?, ?, ?)",
             [
-                (purpose, *map(numbers.get, shown), choice, shown_at, None if choice is None else answered_at)
+                (purpose, *map(numbers.get, shown), choice, None if choice is None else now)
                 for shown, choice in zip(questions, choices, strict=True)
             ],
         )
@@ -157,19 +182,6 @@ def _ask(
             f"{'one of the two items after the anchor' if first else 'one of the three items'}, or None."
         )
     return choices.count(None)
-
-
-def _as_list(replies: Any, count: int) -> list[Any]:
-    listed = replies.tolist() if hasattr(replies, "tolist") else replies
-    if isinstance(listed, str | bytes | dict | set) or not isinstance(listed, Iterable):
-        raise InputError(f"answer must give a list with an item for each question; got {listed!r:.200}.")
-    listed = [reply.tolist() if hasattr(reply, "tolist") else reply for reply in listed]
-    if len(listed) != count:
-        raise InputError(
-            f"answer gave {counted(len(listed), 'value')} for {counted(count, 'question')}. "
-            "It must give one for each, with None where there is no answer."
-        )
-    return listed
 
 
 def _is_missing(reply: object) -> bool:

@@ -2,6 +2,7 @@
 
 import os
 import tempfile
+import threading
 import time
 from collections.abc import Callable
 from contextlib import closing
@@ -9,6 +10,7 @@ from pathlib import Path
 from typing import NoReturn
 
 import torch
+from tqdm import tqdm
 
 from tricc.api import cluster
 from tricc.asking import plan_questions
@@ -29,6 +31,7 @@ REPORT_REST = 3  # times as long as the report took, which leaves most of the ti
 def keep_fitting(study: Study, send: Callable[[Finding], None]) -> NoReturn:
     """Refit whenever there are new answers, and rest after each fit for as long as it took."""
     torch.set_num_threads(max(torch.get_num_threads() - 1, 1))  # a core stays free for the responses
+    tqdm.set_lock(threading.RLock())  # its own is a semaphore, of which Python warns once this is killed
     planned = reported = 0
     report_due = time.monotonic()
     while True:
