@@ -13,6 +13,7 @@ from tricc.support.names import ANCHOR
 REPEAT_EVERY = 20  # questions
 RECENT_QUESTIONS = 1000  # among which a repeat is drawn
 BALANCED_STOCK = 1000  # questions at least, where the items allow so many
+RETRY_SHARE = 0.05  # of the chosen questions about an item that a browser could not show
 
 Question = Sequence[int]  # three items, by their numbers in the study file
 
@@ -26,6 +27,7 @@ class Dealer:
         self._chosen: deque[Question] = deque()
         self._balanced = self._new_balanced()
         self._recent: deque[tuple[str | None, Question]] = deque(maxlen=RECENT_QUESTIONS)
+        self._unshown: set[int] = set()
         self._n_dealt = 0
 
     def restock(self, questions: Iterable[Question]) -> None:
@@ -34,8 +36,13 @@ class Dealer:
 
     def remember(self, worker: str | None, purpose: str, question: Question) -> None:
         """Note a question that has been answered, which may now come again."""
+        self._unshown.difference_update(question)
         if purpose in (BALANCED, CHOSEN):
             self._recent.append((worker, question))
+
+    def avoid(self, item: int) -> None:
+        """A broken file gets no answers, and so each refit would put its questions first."""
+        self._unshown.add(item)
 
     def deal(self, worker: str, turn: int) -> tuple[str, list[int]]:
         """The purpose of a worker's next question, and its items as they are to be shown."""
@@ -63,8 +70,10 @@ class Dealer:
         self._n_dealt += 1
         if self._n_dealt % REPEAT_EVERY == 0 and self._recent:
             return REPEAT, self._repeat(worker)
-        if chosen := self._chosen:
-            return CHOSEN, chosen.popleft()
+        while chosen := self._chosen:
+            question = chosen.popleft()
+            if self._unshown.isdisjoint(question) or self._rng.random() < RETRY_SHARE:
+                return CHOSEN, question
         self._balanced = self._balanced or self._new_balanced()
         return BALANCED, self._balanced.popleft()
 

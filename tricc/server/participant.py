@@ -83,8 +83,8 @@ class ParticipantRoutes:
 
     async def replace(self, request: Request) -> Response:
         body = await _body(request)
-        await self._commits.run(self._sessions.replace, body["id"])
         item = self._study.item_at.get(str(body.get("url")))
+        await self._commits.run(self._sessions.replace, body["id"], item)
         if item is not None and item not in self._unshown:
             self._unshown.add(item)
             self._warn(f"A browser could not show {self._study.items[item]!r}, and got another question.")

@@ -79,12 +79,14 @@ class Sessions:
         elif row.choice != choice:
             raise HTTPException(409, "This question already has another answer, which stands.")
 
-    def replace(self, question: str) -> None:
-        """Withdraw a question that a browser could not show. Its turn will get another."""
+    def replace(self, question: str, item: int | None) -> None:
+        """Withdraw a question whose item a browser could not show. Its turn will get another."""
         row = self._shown(question)
         if row.choice is not None:
             raise HTTPException(409, "This question already has an answer, which stands.")
         self._file.sql.execute("DELETE FROM questions WHERE id = ?", (row.id,))
+        if item is not None and item in row.items:
+            self._dealer.avoid(item)
 
     def _shown(self, question: str) -> Row:
         for row in self._rows("id = ? AND shown_at IS NOT NULL", question) if question.isascii() else ():
