@@ -2,7 +2,7 @@
 
     python scripts/experiment2.py DATA/food
 
-The folder holds triplets.csv (anchor, near, far) and names.csv (item, name).
+The folder holds triplets.csv (anchor, near, far) and, if the dishes are to be named, names.csv (item, name).
 """
 
 import argparse
@@ -28,7 +28,7 @@ def main(argv: list[str] | None = None) -> None:
     args = parser.parse_args(argv)
 
     answers = tricc.read_triplets(args.folder / "triplets.csv", kind="anchor")
-    names = read_item_table(args.folder / "names.csv")
+    names = read_item_table(table) if (table := args.folder / "names.csv").exists() else {}
     print(f"{answers.n_answers:,} answers over {answers.n_items} dishes")
     for method in args.methods:
         model = build_estimator(method, device=args.device, random_state=args.seed)

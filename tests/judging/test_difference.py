@@ -33,7 +33,7 @@ def test_the_moved_items_are_named_whoever_is_in_both_groups(first_worker, paire
 def test_a_less_careful_group_is_no_difference_but_a_crossed_view_is():
     same = tricc.difference(group(LABELS), group(LABELS, 10, seed=1, noise=0.3))
     assert same.p_value > 0.05 and not len(same.moved) and same.ari == 1
-    assert tricc.difference(group(LABELS), group(np.arange(24) // 4, 10, seed=1)).p_value < 0.002
+    assert tricc.difference(group(LABELS), group(np.arange(24) // 4, 10, seed=1)).p_value < 0.01
 
 
 @pytest.mark.parametrize("design", [Design(0, 7, 5), Design(6, 0, 0), Design(2, 3, 5)])

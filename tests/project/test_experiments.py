@@ -81,6 +81,10 @@ def test_experiment_2_names_the_dishes_of_each_cluster(script, tmp_path, capsys)
     script("experiment2").main([str(tmp_path), "--methods", "ls-ad-vc", "--sample", "4"])
     clusters = capsys.readouterr().out.split("  cluster ")[1:]
     assert sorted((text.count("cake"), text.count("soup")) for text in clusters) == [(0, 4), (4, 0)]
+    (tmp_path / "names.csv").unlink()
+    script("experiment2").main([str(tmp_path), "--methods", "ls-ad-vc"])
+    listed = [line for line in capsys.readouterr().out.splitlines() if line.startswith("    ")]
+    assert sorted(map(int, listed)) == list(range(10))
 
 
 def test_experiment_2_sets_the_desserts_of_food_apart(script, shared, capsys):

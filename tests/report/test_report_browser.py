@@ -1,7 +1,6 @@
 """The page in a real browser, offline."""
 
 import io
-import shutil
 from functools import cache
 
 import numpy as np
@@ -16,16 +15,6 @@ from tricc.report.item_map import project
 
 # Several tests open these, and drawing a page takes longer than checking it.
 awkward, planted, PAGES = cache(awkward), cache(planted), {}
-
-
-@pytest.fixture(scope="module")
-def browser():
-    api = pytest.importorskip("playwright.sync_api", reason="playwright is not installed")
-    programs = [shutil.which(name) for name in ("chromium", "chromium-browser", "google-chrome")]
-    if not any(programs):
-        pytest.skip("there is no Chromium on PATH")
-    with api.sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=next(filter(None, programs)))
 
 
 @pytest.fixture
@@ -61,7 +50,8 @@ def point_at(page, x, y):
     """Move the pointer to a share of the matrix's width and height, and return that place on the screen."""
     image = page.locator("#cells")
     image.scroll_into_view_if_needed()
-    left, bottom, width, height = map(float, image.get_attribute("data-box").split())
+    shown = page.locator("#matrix source") if page.viewport_size["width"] <= 700 else image
+    left, bottom, width, height = map(float, shown.get_attribute("data-box").split())
     frame = image.bounding_box()
     place = (
         frame["x"] + frame["width"] * (left + x * width),
@@ -99,9 +89,10 @@ def test_a_level_switches_every_part_that_depends_on_it(show):
         assert page.text_content(".figures b") == f"{level.agreement:.0%}"
         assert texts(page, ".members bdi") == list(map(str, level.order))
         assert page.locator(".card").count() == page.locator(".legend li").count() == k
-        assert texts(page, "#uncertain tbody th") == level.least_certain()["name"].tolist()
-        assert ("Confidence" in texts(page, "#uncertain thead th")) == (k == 4)
-        trees |= {page.get_attribute(image, "src") for image in ("#cells", "#relations img")}
+        least = level.least_certain()
+        assert texts(page, "#uncertain tbody th") == least["name"][~(least["confidence"] >= 0.995)].tolist()
+        assert page.locator("#relations tbody td").count() == k * k
+        trees |= {page.get_attribute("#cells", "src"), page.get_attribute("#matrix source", "srcset")}
         place = places_on_map(page, project(found).points[:, :2])[corner]
         page.mouse.move(*place)
         assert page.text_content("#tip") == f"{corner}\ncluster {level.labels[corner]}"
@@ -117,14 +108,21 @@ def test_each_view_shows_its_workers_and_clusters_and_is_searched(show):
     answers, truth = divided()
     page = show((answers, tricc.cluster(answers)))
     assert "divide into 2 views" in page.text_content("#divided")
-    assert texts(page, ".view > h3") == ["View 0: 11 workers, 3 clusters", "View 1: 3 workers, 3 clusters"]
+    assert texts(page, ".side > h3")[:2] == [
+        "View 0: 11 workers, 3 clusters",
+        "View 1: 3 workers, 3 clusters",
+    ]
+    assert page.locator("#views img.plot").count() == 2
+    assert sum(int(text or 0) for text in texts(page, "#views .counts td")) == 24
+    colours = page.locator("#views .counts .tag").evaluate_all("tags => tags.map((tag) => tag.className)")
+    assert len(set(colours)) >= 5  # unrelated clusters share no colour
     assert texts(page, ".people")[1] == "11, 12, 13"
-    for view, labels in zip(page.locator(".view").all(), truth, strict=True):
+    for view, labels in zip(page.locator(".side").all()[:2], truth, strict=True):
         shown = {frozenset(map(int, texts(card, "bdi"))) for card in view.locator(".card").all()}
         assert shown == {frozenset(np.flatnonzero(labels == label)) for label in range(3)}
     assert sorted(texts(page, "#workers .careless bdi")) == ["0", "1"]
     page.fill("#search", "23")
-    assert texts(page, ".view li:visible bdi") == ["23", "23"] and page.text_content("#found") == "1 found"
+    assert texts(page, ".side li:visible bdi") == ["23", "23"] and page.text_content("#found") == "1 found"
 
 
 def test_the_map_names_each_item_on_any_axes_and_zooms(show):
@@ -173,7 +171,7 @@ def test_awkward_names_stay_text_and_fit_a_phone(show):
     page.click("#levels [value='2']")
     assert sorted(texts(page, ".members bdi")) == sorted(AWKWARD_NAMES)
     assert page.locator("script").count() == 2
-    assert page.evaluate("[...document.images].map((image) => image.naturalWidth > 0)") == [True] * 3
+    assert page.evaluate("[...document.images].map((image) => image.naturalWidth > 0)") == [True] * 2
     assert page.evaluate("document.documentElement.scrollWidth") == 380
     seen = set()
     for row in range(12):

@@ -18,8 +18,9 @@ from report_studies import Given, Mapped, awkward, nested, planted
 import tricc
 from tricc import cli, report
 from tricc.core.shared.block import fit_block
-from tricc.report import levels, page
+from tricc.report import diagnostics, levels, page
 from tricc.report.images import thumbnails
+from tricc.report.pair_counts import pair_counts
 
 
 @pytest.fixture
@@ -62,7 +63,7 @@ def test_a_report_needs_neither_pyplot_nor_pandas(written, monkeypatch):
     monkeypatch.delattr(matplotlib, "pyplot", raising=False)
     for module in ("matplotlib.pyplot", "pandas"):
         monkeypatch.setitem(sys.modules, module, None)
-    assert len(re.findall('class="plot"', written(*study))) == 3
+    assert len(re.findall('class="plot', written(*study))) == 2
 
 
 @pytest.mark.filterwarnings("ignore:Glyph", "ignore:Matplotlib currently")
@@ -83,14 +84,6 @@ def test_the_worker_plot_marks_the_careless():
     points = {dots.get_label(): dots.get_offsets() for dots in report.plot_workers(found).axes[0].collections}
     assert points["careless"][:, 1].tolist() == found.workers["agreement"][:5].tolist()
     assert len(points["worker"]) == 25
-
-
-def test_the_evidence_plot_marks_the_chosen_number():
-    answers = planted()[0]
-    found = report.Diagnostics(answers, tricc.cluster(answers))
-    lines = {line.get_label(): line for line in report.plot_evidence(found).axes[0].lines}
-    assert lines["chosen"].get_xdata().tolist() == [3]
-    assert lines["evidence"].get_ydata().tolist() == [each.evidence for each in found.model.candidates_]
 
 
 def test_a_plot_without_its_data_says_what_is_missing():
@@ -189,16 +182,16 @@ def test_a_hundred_thousand_items_make_a_small_page(written):
 
 def test_a_report_fits_one_answer_model_a_level_and_counts_the_item_matrix_once(written, monkeypatch):
     answers, model = nested(structure="continuum")
-    fits, tables, count = [], [], report.Diagnostics._pair_counts
+    fits, tables = [], []
 
     def fit(cells, kind):
         fits.append(cells.n_items)
         return fit_block(cells, kind)
 
-    for module in "tricc.methods.base", "tricc.report.agreement":
+    for module in "tricc.methods.base", "tricc.report.fits":
         monkeypatch.setattr(f"{module}.fit_block", fit)
     monkeypatch.setattr(
-        report.Diagnostics, "_pair_counts", lambda *args: tables.append(args[2]) or count(*args)
+        diagnostics, "pair_counts", lambda *args: tables.append(args[3]) or pair_counts(*args)
     )
     assert "<b>A continuum.</b>" in written(answers, model)
     assert (fits, tables.count(24)) == ([4, 2, 8], 1)

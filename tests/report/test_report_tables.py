@@ -12,7 +12,7 @@ from sklearn.exceptions import NotFittedError
 import tricc
 from tricc.core.shared import rows as core_rows
 from tricc.methods.confidence import item_confidence
-from tricc.report import Diagnostics, agreement, diagnostics
+from tricc.report import Diagnostics, fits
 from tricc.support.names import KINDS
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
@@ -159,7 +159,7 @@ def test_one_cluster_judges_nobody():
 
 
 def test_clusters_past_the_limit_are_pooled(monkeypatch):
-    monkeypatch.setattr(diagnostics, "MAX_MODELLED", 4)
+    monkeypatch.setattr(fits, "MAX_MODELLED", 4)
     answers, model = planted(36, 6, 6000)
     found = Diagnostics(answers, model)
     assert found.cluster_similarity.shape == (4, 4)
@@ -207,7 +207,7 @@ def test_clickers_are_marked_when_they_are_the_majority():
 
 
 def test_a_model_of_many_clusters_does_not_excuse_clickers(monkeypatch):
-    monkeypatch.setattr(agreement, "SAMPLE", 30_000)
+    monkeypatch.setattr(fits, "SAMPLE", 30_000)
     answers, model = planted(120, 20, 36_000)
     assert marked(answers, model) == FIRST_FIVE
 
@@ -224,7 +224,7 @@ def test_a_few_wrong_answers_mark_nobody():
 
 @pytest.mark.parametrize(("method", "small"), [("auto", 10_000), ("ls-ad", 0)])
 def test_a_careful_minority_is_judged_by_its_own_view(method, small, monkeypatch):
-    monkeypatch.setattr(diagnostics, "FULL_SEARCH_ROWS", small)  # a larger study gets no full search unasked
+    monkeypatch.setattr(fits, "FULL_SEARCH_ROWS", small)  # a larger study gets no full search unasked
     answers, _ = divided()
     found = Diagnostics(answers, tricc.cluster(answers, method=method))
     assert found.workers["view"].tolist() == [0] * 11 + [1] * 3

@@ -2,27 +2,34 @@
 
 import argparse
 import os
+import signal
 import time
 import warnings
 from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, Any
 
-from tricc.cli.messages import say_divided, say_input, say_result, say_views
-from tricc.cli.options import (
-    add_input_options,
-    add_n_clusters,
-    add_run_options,
-    check_standard_input,
-    read_input,
+from tricc.cli.findings import (
+    Findings,
+    add_truth_options,
+    check_truth_options,
+    investigate,
+    read_questions,
+    share_or_file,
 )
-from tricc.cli.results import Names, write_results
+from tricc.cli.input import input_paths, output_paths, read_input, say_input
+from tricc.cli.messages import say, say_result, say_truth
+from tricc.cli.options import add_input_options, add_n_clusters, add_run_options, check_standard_input
+from tricc.cli.results import write_results
 from tricc.errors import InputError, TriccWarning
-from tricc.io.output import check_outputs
+from tricc.io.output import check_folder, check_format, check_outputs, figure_paths
 from tricc.support.names import METHODS, MOST_CENTRAL
 
 if TYPE_CHECKING:
     from tricc.triplets import Triplets
-    from tricc.worker_views import View
+
+Names = dict[str, str] | None
 
 #: The options that only some methods can serve: those methods, and what the others lack.
 _NEEDS = {
@@ -55,6 +62,17 @@ def add_parser(subparsers: Any) -> None:
         help="find groups of workers who judge differently, and add labels for each",
     )
     add_run_options(parser)
+    group = parser.add_argument_group("judging the result")
+    group.add_argument(
+        "--test",
+        type=share_or_file,
+        metavar="FILE|SHARE",
+        help="give the accuracy on these answers, or on a share of the questions (as 0.2) that is held out",
+    )
+    add_truth_options(group)
+    group.add_argument(
+        "--by", metavar="COLUMN", help="test whether the groups or conditions in this column differ"
+    )
     group = parser.add_argument_group("writing")
     group.add_argument("-o", "--output", metavar="OUT", help="the CSV file; default: standard output")
     group.add_argument(
@@ -62,6 +80,10 @@ def add_parser(subparsers: Any) -> None:
     )
     group.add_argument("--tree", metavar="OUT.nwk", help="also write the tree of the items, in Newick format")
     group.add_argument("--embedding", metavar="OUT.csv", help="also write each item's position on the map")
+    group.add_argument("--matrix", metavar="OUT.csv", help="also write the similarity of every two items")
+    group.add_argument(
+        "--figures", metavar="DIR", help="also draw the map, the tree and the matrix, as PDF and SVG"
+    )
     group.add_argument("--report", metavar="OUT.html", help="also write a page that shows the result")
     group.add_argument("--images", metavar="DIR", help="pictures named after the items, for the report")
     group.add_argument("--names", metavar="FILE", help="a table item,name of display names")
@@ -76,7 +98,6 @@ def run(args: argparse.Namespace) -> None:
     from tricc.io.item_tables import NAMES, read_item_table
     from tricc.support import distributed, memory
     from tricc.support.devices import resolve_device
-    from tricc.worker_views import workers_to_divide
 
     model = build_estimator(
         args.method, n_clusters=args.n_clusters, device=args.device, random_state=args.seed
@@ -90,13 +111,39 @@ def run(args: argparse.Namespace) -> None:
         return
     resolve_device(args.device)  # before the reading; a rank does this as it takes its own GPU
     with memory.explained():
-        answers = read_input(args)
-    if args.views:
-        workers_to_divide(answers)
+        answers = read_input(args, by=args.by)
     say_input(answers)
-    _check_names(args, answers, names)
-    _fit(args, model, answers, answers.n_answers)
-    write_results(args, answers, model, names, _views(args, model, answers))
+    _check_items(args, answers, names)
+    asked = read_questions(args, answers)
+    _fit(model, answers, answers.n_answers)
+    found = Findings(answers, model, names, asked.truth)
+    with _keeping(args, found):
+        investigate(args, asked, found)
+    write_results(args, found)
+
+
+@contextmanager
+def _keeping(args: argparse.Namespace, found: Findings) -> Iterator[None]:
+    """If Ctrl-C or an error ends the further fits, write what is finished before leaving."""
+    handler = signal.getsignal(signal.SIGINT)
+    try:
+        try:
+            _on_interrupt(
+                signal.default_int_handler if callable(handler) else None
+            )  # the command's own exits at once
+            yield
+        finally:
+            _on_interrupt(handler)
+    except (KeyboardInterrupt, InputError, MemoryError):
+        say("Stopped:  The main fit is finished, so its labels are written all the same.")
+        write_results(args, found, only_quick=True)
+        raise
+
+
+def _on_interrupt(handler: Any) -> None:
+    if handler is not None:
+        with suppress(ValueError):  # outside the main thread
+            signal.signal(signal.SIGINT, handler)
 
 
 def _check_method(args: argparse.Namespace) -> None:
@@ -108,7 +155,8 @@ def _check_method(args: argparse.Namespace) -> None:
 
 def _check_paths(args: argparse.Namespace) -> None:
     """Fail before any long work."""
-    inputs = [*args.files, args.names]
+    check_truth_options(args)
+    inputs = _inputs(args)
     check_standard_input(inputs)
     if args.images is not None:
         if args.report is None:
@@ -118,9 +166,27 @@ def _check_paths(args: argparse.Namespace) -> None:
         inputs += [
             entry.path for entry in os.scandir(args.images) if not entry.name.endswith((".csv", ".html"))
         ]
-    check_outputs(
-        ["-" if args.output is None else args.output, args.tree, args.embedding, args.report], inputs
-    )
+    outputs = [
+        "-" if args.output is None else args.output,
+        args.tree,
+        args.embedding,
+        args.matrix,
+        args.report,
+    ]
+    if args.figures is not None:
+        check_folder(args.figures)
+        if os.path.realpath(args.figures) in [os.path.realpath(path) for path in outputs if path is not None]:
+            raise InputError(f"Two outputs would both go to {args.figures}. Give each a name of its own.")
+        if os.path.isdir(args.figures):
+            outputs += [path for paths in figure_paths(args.figures).values() for path in paths]
+    check_outputs([*outputs, *output_paths(args)], inputs)
+    formats = {"output": "CSV", "tree": "Newick", "embedding": "CSV", "matrix": "CSV", "report": "HTML"}
+    for option, written in formats.items():
+        check_format(vars(args)[option], written)
+
+
+def _inputs(args: argparse.Namespace) -> list[str | None]:
+    return [*input_paths(args), args.names, args.truth, args.test if isinstance(args.test, str) else None]
 
 
 def _run_as_rank(args: argparse.Namespace, model: Any, names: Names) -> None:
@@ -132,7 +198,9 @@ def _run_as_rank(args: argparse.Namespace, model: Any, names: Names) -> None:
     for what, wanted in {
         "--report": args.report is not None,
         "--views": args.views,
-        "standard input": "-" in (*args.files, args.names),
+        "--test": args.test is not None,
+        "--by": args.by is not None,
+        "standard input": "-" in _inputs(args),
     }.items():
         if wanted:
             raise InputError(f"Under torchrun, {what} is not available. Use one process.")
@@ -146,10 +214,14 @@ def _run_as_rank(args: argparse.Namespace, model: Any, names: Names) -> None:
             model.fit(answers)
         else:
             say_input(answers, sum(counts), sum(skipped, Counter()))
-            _check_names(args, answers, names)
-            _fit(args, model, answers, sum(counts))
+            _check_items(args, answers, names)
+            truth = read_questions(args, answers).truth
+            _fit(model, answers, sum(counts))
     if not rank:  # every rank has finished by now
-        write_results(args, answers, model, names)
+        say_truth(truth, model, names)
+        if answers.worker_ids is not None:
+            say("Views:    Not looked for, since that needs all the answers in one process.")
+        write_results(args, Findings(answers, model, names, truth))
 
 
 def _read_share(args: argparse.Namespace, rank: int, size: int) -> "Triplets":
@@ -168,7 +240,11 @@ def _read_share(args: argparse.Namespace, rank: int, size: int) -> "Triplets":
     return share
 
 
-def _check_names(args: argparse.Namespace, answers: "Triplets", names: Names) -> None:
+def _check_items(args: argparse.Namespace, answers: "Triplets", names: Names) -> None:
+    from tricc.methods.prediction import check_matrix_size
+
+    if args.matrix is not None:
+        check_matrix_size(answers.n_items)
     if names is None:
         return
     unnamed = [item for item in answers.items.tolist() if str(item) not in names]
@@ -186,21 +262,8 @@ def _check_names(args: argparse.Namespace, answers: "Triplets", names: Names) ->
         )
 
 
-def _fit(args: argparse.Namespace, model: Any, answers: "Triplets", n_answers: int) -> None:
+def _fit(model: Any, answers: "Triplets", n_answers: int) -> None:
     start = time.perf_counter()
     model.fit(answers)
     n_rows = n_answers * (2 if answers.kind == MOST_CENTRAL else 1)
     say_result(model, n_rows, time.perf_counter() - start)
-
-
-def _views(args: argparse.Namespace, model: Any, answers: "Triplets") -> "list[View] | None":
-    """The views, if they were asked for. Otherwise only say so, where the workers clearly divide."""
-    from tricc.worker_views import clearly_divided, views_by
-
-    if not args.views:
-        if clearly_divided(answers, model):
-            say_divided()
-        return None
-    views = views_by(answers, model)
-    say_views(views)
-    return views

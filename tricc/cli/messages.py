@@ -8,12 +8,16 @@ from typing import TYPE_CHECKING, Any
 from tricc.support.words import counted
 
 if TYPE_CHECKING:
+    import numpy as np
+
+    from tricc.judging.groups import Groups
+    from tricc.judging.held_out import HeldOut
+    from tricc.judging.truth import Categories
     from tricc.methods.base import TripletClusterer
-    from tricc.triplets import Triplets
     from tricc.worker_views import View
 
 _CONTROL = re.compile(r"[\0-\x1f\x7f-\x9f]")
-_LISTED = 30  # cluster sizes, or workers, that are spelled out
+_LISTED = 30  # cluster sizes, workers or items that are spelled out
 
 
 def say(line: str) -> None:
@@ -26,28 +30,6 @@ def say(line: str) -> None:
 def show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
     """Stands in for ``warnings.showwarning``."""
     say(f"tricc: warning: {' '.join(str(message).splitlines())}")
-
-
-def say_input(
-    answers: "Triplets", n_answers: int | None = None, skipped: dict[str, int] | None = None
-) -> None:
-    """Say how the input was read. A distributed run gives its totals over all ranks."""
-    from tricc.io.checked import skip_reasons
-    from tricc.triplets import questions_of
-
-    skipped = answers.skipped if skipped is None else skipped
-    facts = [
-        counted(n_answers or answers.n_answers, f"{answers.kind} answer"),
-        counted(answers.n_items, "item"),
-    ]
-    if n_answers is None and (questions := questions_of(answers)) is not None:
-        facts[0] += f" from {counted(len(questions.unique()), 'question')}"
-    if answers.worker_ids is not None:
-        facts.append(counted(len(answers.worker_ids), "worker"))
-    if skipped:
-        facts.append(f"{counted(sum(skipped.values()), 'row')} skipped ({skip_reasons(skipped)})")
-    say(f"Read:     {answers.source}")
-    say(f"Answers:  {', '.join(facts)}")
 
 
 def say_result(model: "TripletClusterer", n_rows: int, seconds: float) -> None:
@@ -72,6 +54,58 @@ def say_result(model: "TripletClusterer", n_rows: int, seconds: float) -> None:
         say(f"Other k:  {', '.join(map(str, found.other_levels))} (--alternatives writes their labels)")
 
 
+def say_held_out(test: "HeldOut") -> None:
+    from tricc.judging.wording import ceiling_range, share_with_interval
+
+    facts = f"{counted(test.n_answers, 'answer')} to {counted(test.n_questions, 'question')}"
+    facts += " of the test file" if test.share is None else " that a second fit left out"
+    if test.n_unknown:
+        facts += f"; {test.n_unknown:,} show an item that the fit did not see, and earn chance"
+    say(f"Held out: {facts}")
+    say(f"Accuracy: by the clusters {share_with_interval(test.by_clusters)}")
+    if test.by_map is not None:
+        say(f"Accuracy: by the map {share_with_interval(test.by_map)}")
+    ceiling = ceiling_range(test.ceiling) if test.ceiling else "unknown, since too few answers repeat"
+    say(f"Bounds:   chance {test.chance:.1%}; noise ceiling {ceiling}")
+
+
+def say_truth(truth: "list[Categories]", model: "TripletClusterer", names: dict[str, str] | None) -> None:
+    for categories in truth:
+        table = categories.against(model.labels_)
+        strays = model.items_[table.unmatched]
+        facts = (
+            f"ARI {table.ari:z.3f} against {categories.column!r}, over {counted(table.shared.sum(), 'item')}"
+        )
+        verb = "disagrees" if len(strays) == 1 else "disagree"
+        say(
+            f"Truth:    {facts}; "
+            + (f"{len(strays):,} {verb}: {_named(strays, names)}" if len(strays) else "all agree")
+        )
+
+
+def say_groups(groups: "Groups", names: dict[str, str] | None) -> None:
+    from tricc.judging.groups import LEVEL
+    from tricc.judging.wording import outcome
+
+    for name, answers in groups.answers.items():
+        assert answers.worker_ids is not None
+        source = f"{counted(answers.n_answers, 'answer')} by {counted(len(answers.worker_ids), 'worker')}"
+        say(f"Group:    {name}: {_clusters(groups.models[name])}, from {source}")
+    if groups.n_left_out:
+        say(f"No group: {counted(groups.n_left_out, 'answer')} with an empty {groups.column!r}, not compared")
+    for (first, second), found in groups.differences.items():
+        facts = [f"{first} and {second} {outcome(found)}", f"ARI {found.ari:z.3f}"]
+        if found.n_paired:
+            facts.append(f"{counted(found.n_paired, 'worker')} in both, compared with themselves")
+        if len(groups.differences) > 1:
+            facts.append("with Holm's correction")
+        say(f"Compared: {'; '.join(facts)}")
+        if len(found.moved):
+            say(f"Moved:    {counted(len(found.moved), 'item')}: {_named(found.moved, names)}")
+        elif found.p_value <= LEVEL:
+            say("Moved:    No single item stands out.")
+
+
 def say_divided() -> None:
     say(
         "Views:    The workers divide into groups that see the items differently (--views clusters for each)."
@@ -92,6 +126,10 @@ def _clusters(model: "TripletClusterer") -> str:
 
     found = summarise(model)
     return f"{found.clusters} of size{'s' * (found.k > 1)} {_listed([f'{size:,}' for size in found.sizes])}"
+
+
+def _named(items: "np.ndarray", names: dict[str, str] | None) -> str:
+    return _listed([(names or {}).get(item, item) for item in map(str, items.tolist())])
 
 
 def _listed(texts: list[str]) -> str:

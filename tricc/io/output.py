@@ -10,7 +10,7 @@ import stat
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from itertools import count
+from itertools import chain, count
 from pathlib import Path
 from typing import IO, Any, TextIO, cast
 
@@ -22,6 +22,13 @@ _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r\n]")
 _NUMBER = re.compile(r"-[0-9]+(\.[0-9]+)?")
 _drafts: set[Path] = set()
 
+FIGURE_FORMATS = ("pdf", "svg", "png")
+#: Endings that promise something else than the text that tricc writes.
+_OTHER_FORMATS = {
+    *FIGURE_FORMATS,
+    *("eps", "jpg", "jpeg", "tif", "tiff", "doc", "docx", "xls", "xlsx", "parquet", "npy", "npz", "mat"),
+}
+
 
 def safe_cell(text: object) -> str:
     """Put an apostrophe before text that a spreadsheet would run as a formula. Negative numbers stay."""
@@ -32,6 +39,47 @@ def safe_cell(text: object) -> str:
 def original_cell(cell: str) -> str:
     """Undo ``safe_cell``."""
     return cell[1:] if cell.startswith("'") and safe_cell(cell[1:]) == cell else cell
+
+
+def check_format(path: PathLike | None, written: str) -> None:
+    """Refuse a name such as fig.pdf for a file of text. ``written`` is the format that it would have."""
+    ending = "" if path is None else Path(path).suffix.lower()[1:]
+    if ending in _OTHER_FORMATS or (ending, written) == ("csv", "HTML"):
+        advice = " For figures, use --figures DIR (write_figures)." if ending in FIGURE_FORMATS else ""
+        raise InputError(f"Cannot write {path}: this output is {written}, not {ending.upper()}.{advice}")
+
+
+def check_figure_format(path: PathLike) -> None:
+    if Path(path).suffix.lower()[1:] not in FIGURE_FORMATS:
+        endings = ", ".join(f".{ending}" for ending in FIGURE_FORMATS)
+        raise InputError(f"Cannot write {path}: the name of a plot must end in one of {endings}.")
+
+
+def figure_paths(folder: PathLike) -> dict[str, list[Path]]:
+    """The files of each figure for a paper."""
+    return {
+        name: [Path(folder, f"{name}.{form}") for form in ("pdf", "svg")]
+        for name in ("map", "tree", "matrix")
+    }
+
+
+def check_folder(folder: PathLike) -> None:
+    """Fail now if ``make_folder`` would fail later."""
+    if not os.fspath(folder) or folder == "-":
+        raise InputError(f"Cannot write into {os.fspath(folder)!r}: give the name of a folder.")
+    nearest = next(
+        place for place in (Path(folder), *Path(folder).absolute().parents) if os.path.lexists(place)
+    )
+    if not nearest.is_dir():
+        raise InputError(f"Cannot write into {folder}: {nearest} is a file, not a folder.")
+    if not os.access(nearest, os.W_OK):
+        raise InputError(f"Cannot write into {folder}: the folder {nearest} is read-only.")
+
+
+def make_folder(folder: PathLike) -> None:
+    check_folder(folder)
+    with _explained(folder):
+        os.makedirs(folder, exist_ok=True)
 
 
 def check_output(path: PathLike | None, inputs: Iterable[PathLike | None] = ()) -> None:
@@ -126,11 +174,20 @@ def write_csv(file: TextIO, header: Sequence[object], rows: Iterable[Sequence[ob
     """Write a table in which every cell stays text in a spreadsheet."""
     plain = csv.writer(file, lineterminator="\n")
     quoted = csv.writer(file, lineterminator="\n", quoting=csv.QUOTE_ALL)
-    plain.writerow(map(safe_cell, header))
-    for row in rows:
+    for row in chain([header], rows):
         cells = [safe_cell(cell) for cell in row]
         # Spreadsheets in many countries cut at semicolons, which would start a new cell inside a name.
         (quoted if re.search("[;\t\r]", "".join(cells)) else plain).writerow(cells)
+
+
+def write_matrix(file: TextIO, names: Sequence[object], rows: Iterable[Sequence[float]]) -> None:
+    """Write a square table of numbers with the names on both axes. NaN is an empty cell."""
+    write_csv(file, ["item", *names], ())
+    numbers = ",%.4f" * len(names)  # millions of cells, which need none of the care that text does
+    for name, row in zip(names, rows, strict=True):
+        first = io.StringIO()
+        write_csv(first, [name], ())
+        file.write(f"{first.getvalue()[:-1]}{(numbers % tuple(row)).replace('nan', '')}\n")
 
 
 def _send(content: bytes, path: PathLike | None) -> None:

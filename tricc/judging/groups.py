@@ -20,7 +20,7 @@ from tricc.support.devices import Device
 from tricc.support.memory import explained
 from tricc.support.progress import progress_bar
 from tricc.support.words import counted
-from tricc.triplets import Triplets, as_triplets, over, rows_of, with_names
+from tricc.triplets import Triplets, as_triplets, groups_of, over, rows_of, with_names
 
 LEVEL = 0.05  # of the test
 DISCOVERY_RATE = 0.1  # of false ones, among the items that are said to differ; fewer also change cluster
@@ -55,6 +55,8 @@ class Groups:
     answers: dict[str, Triplets]
     models: dict[str, Any]
     differences: dict[tuple[str, str], Difference]
+    column: str | None = None  # that names the groups in a file
+    n_left_out: int = 0  # answers with an empty cell there
 
 
 def difference(
@@ -79,6 +81,21 @@ def difference(
         method, n_clusters=n_clusters, device=device, random_state=random_state, **options
     )
     return compare_groups(checked_groups({"a": a, "b": b}), estimator).differences["a", "b"]
+
+
+def groups_in(answers: Triplets, column: str) -> tuple[dict[str, Triplets], int]:
+    """The ``checked_groups`` of answers that were read by a column, and the number of answers without one."""
+    cells = groups_of(answers)
+    assert cells is not None
+    names = sorted(set(cells.tolist()) - {""})
+    if not 2 <= len(names) <= MAX_GROUPS:
+        some = ", ".join(map(repr, names[:MAX_GROUPS])) + ", ..." * (len(names) > MAX_GROUPS)
+        raise InputError(
+            f"--by compares from 2 to {MAX_GROUPS} groups, and the column {column!r} has "
+            f"{counted(len(names), 'value')}{f' ({some})' * bool(names)}. "
+            + ("Leave some out with --where." if len(names) > MAX_GROUPS else "Name another column.")
+        )
+    return checked_groups({name: answers[cells == name] for name in names}), answers[cells == ""].n_answers
 
 
 def checked_groups(groups: Mapping[Any, Any]) -> dict[str, Triplets]:

@@ -25,10 +25,6 @@ class Categories:
     def against(self, clusters: np.ndarray) -> CrossTable:
         return CrossTable(self.labels, clusters)
 
-    def disagreeing(self, clusters: np.ndarray) -> np.ndarray:
-        """Marks the items whose cluster is not the one that is matched with their category. -> (n,)"""
-        return self.against(clusters).unmatched
-
 
 def read_truth(truth: Any, items: np.ndarray, column: str | None = None) -> list[Categories]:
     """Each column of labels, or only the one named, in the order of ``items``.

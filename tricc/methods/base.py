@@ -17,6 +17,7 @@ from tricc.core.shared.flat import paper_cost
 from tricc.core.shared.labels import arange, by_size, compact
 from tricc.core.shared.rows import Rows
 from tricc.errors import InputError, TriccWarning, check_choice, check_whole
+from tricc.methods.assignment import Assignment, assign
 from tricc.methods.prediction import Predictor, check_matrix_size, likeliest, squared_distances
 from tricc.support import ids
 from tricc.support.devices import Device
@@ -223,6 +224,14 @@ class TripletClusterer(ClusterMixin, BaseEstimator):
         matrix = np.full((n, n), np.nan)
         matrix[np.ix_(known, known)] = predictor.kept_together(known)
         return matrix
+
+    def assign(self, X: Any) -> Assignment:
+        """Place the items of ``X`` that the model lacks in its clusters. The model stays as it is.
+
+        ``X`` holds answers that show them beside known items; see ``next_questions(..., model=model)``.
+        Returns a record of the arrays ``items``, ``labels`` and ``confidence``. This runs on the CPU.
+        """
+        return assign(self, X)
 
     def _asked(self, X: Any) -> np.ndarray:
         """Questions as positions in ``items_``. -> (m, 3)"""

@@ -1,7 +1,7 @@
 """How far the answers of an item or a worker agree with the clusters.
 
-An answer's *lift* is the chance that the block model gives it, over the chance of a random click. Random
-clicks have a mean lift of 1, whatever the questions were.
+An answer's likelihood ratio is the chance that the clusters give it, over the chance of a random click.
+Random clicks have a mean ratio of 1, whatever the questions were.
 """
 
 from collections.abc import Iterator
@@ -11,22 +11,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from tricc.core.shared.block import Block, fit_block
-from tricc.core.shared.rows import DENSE_KEYS, Rows
-
-SAMPLE = 1 << 20  # rows that suffice to fit a model of many clusters
-
-
-def sample_of(rows: Rows) -> Tensor:
-    """The positions of at most ``SAMPLE`` rows, drawn evenly along the file and the same every time."""
-    edges = np.linspace(0, len(rows), min(len(rows), SAMPLE) + 1).round().astype(np.int64)
-    return torch.from_numpy(np.random.default_rng(0).integers(edges[:-1], edges[1:]))
-
-
-def answer_model(rows: Rows, labels: Tensor, kind: str) -> Block:
-    """Fit the block model. With many clusters nearly every row is a cell of its own, so take a sample."""
-    k = int(labels.max()) + 1
-    return fit_block((rows if k**3 <= DENSE_KEYS else rows.take(sample_of(rows))).cells(labels, k), kind)
+from tricc.core.shared.block import Block
+from tricc.core.shared.rows import Rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,8 +23,8 @@ class Judged:
     items: np.ndarray
     weights: np.ndarray
     hit: np.ndarray  # 1 if the answer is the likeliest one; a tie among t earns 1 / t
-    lift: np.ndarray
-    expected: np.ndarray  # the mean lift of answers that follow the model
+    likelihood_ratio: np.ndarray
+    expected: np.ndarray  # the mean likelihood ratio of answers that follow the model
 
 
 def judge(rows: Rows, labels: Tensor, model: Block) -> Iterator[Judged]:
@@ -50,7 +36,7 @@ def judge(rows: Rows, labels: Tensor, model: Block) -> Iterator[Judged]:
             items=torch.stack(chunk[:3]).numpy(),
             weights=chunk.ones().double().numpy(),
             hit=best[0] / best.sum(0),
-            lift=len(chances) * chances[0],
+            likelihood_ratio=len(chances) * chances[0],
             expected=len(chances) * np.square(chances).sum(0),
         )
 
@@ -63,7 +49,7 @@ class Tally:
 
     def add(self, owners: np.ndarray, judged: Judged) -> None:
         for total, values in zip(
-            self._sums, (1, judged.hit, judged.lift - 1, judged.expected - 1), strict=True
+            self._sums, (1, judged.hit, judged.likelihood_ratio - 1, judged.expected - 1), strict=True
         ):
             total += np.bincount(owners, judged.weights * values, len(total))
 
@@ -78,7 +64,7 @@ class Tally:
 
     @property
     def consistency(self) -> np.ndarray:
-        """The lift above chance, over what the model expects: 0 for random answers, 1 for typical ones."""
+        """The likelihood ratio less 1, over what the model expects: 0 if random, and 1 if typical."""
         return ratio(self._sums[2], self._sums[3])
 
 

@@ -8,6 +8,7 @@ import unicodedata
 import warnings
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 from pathlib import Path, PurePosixPath
 
 import numpy as np
@@ -41,7 +42,8 @@ def thumbnails(
             lacking["several files that fit"].append(item)
         else:
             try:
-                found[-1] = _thumbnail(files[0])
+                status = files[0].stat()
+                found[-1] = _thumbnail(files[0].absolute(), (status.st_mtime_ns, status.st_size))
             except (OSError, ValueError, SyntaxError, Image.DecompressionBombError):
                 lacking["a file that cannot be read"].append(item)
     if lacking:
@@ -82,7 +84,9 @@ def _loose(name: str) -> str:
     return re.sub(r"^0+(?=\d+$)", "", unicodedata.normalize("NFC", name).casefold())
 
 
-def _thumbnail(file: Path) -> str:
+@lru_cache(maxsize=10_000)
+def _thumbnail(file: Path, _version: tuple[int, int]) -> str:
+    """Kept until the file's time or size changes, since a study's server draws its report again and again."""
     if file.suffix.lower() == ".svg":
         if file.stat().st_size > MAX_SVG_BYTES:
             raise ValueError("the drawing is too large to embed")

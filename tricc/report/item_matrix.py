@@ -1,5 +1,7 @@
 """The plots of the item matrix: by cluster, or beside the tree."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
@@ -8,79 +10,104 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 from matplotlib.ticker import PercentFormatter
 
-from tricc.report.diagnostics import Diagnostics
-from tricc.report.drawing import ORANGE, UNSEEN, canvas, colours_of, name_ticks
-from tricc.report.text import printable
+from tricc.methods.base import TripletClusterer
+from tricc.report.clustering import Clustering, Names, clustering_of
+from tricc.report.drawing import NARROW, ORANGE, UNSEEN, canvas, colours_of, name_ticks, set_type, type_size
 from tricc.report.tree import Layout
 from tricc.support.words import counted
 
-NAMED_ITEMS = 60  # up to so many, the matrix names every item
-NAMED_LEAVES = 100  # the same for the tree, which has more room
-MATRIX_SIZE = 400
-OFFERS_PER_CELL = 6  # pooling stops the matrix of a sparse study from being speckle
+# Up to so many, every item is named. At a column's width, the tree then just fits a page.
+NAMED_ROWS, NAMED_ROWS_IF_NARROW = 60, 40
+NAMED_LEAVES, NAMED_LEAVES_IF_NARROW = 100, 72
+LINE = 1.12 / 72  # the inches of a row, for each point of its type
 MERGES = 250  # the highest ones are drawn; a branch below them is a wedge
 TREE_WIDTH, STRIP_WIDTH = 0.45, 0.018  # where the matrix's is 1
 
 
-def matrix_size(diagnostics: Diagnostics) -> int:
-    """The number of rows that the item matrix is drawn with."""
-    n = int((diagnostics.labels >= 0).sum())
-    offers = diagnostics.answers.n_answers / diagnostics.chance
-    filled = int(np.sqrt(2 * offers / OFFERS_PER_CELL))
-    return n if n <= NAMED_ITEMS else min(n, MATRIX_SIZE, max(filled, NAMED_ITEMS))
-
-
 def plot_item_similarity(
-    diagnostics: Diagnostics, *, max_size: int | None = None, ax: Axes | None = None
+    diagnostics: Clustering | TripletClusterer,
+    *,
+    max_size: int | None = None,
+    names: Names = None,
+    width: float = 6.6,
+    ax: Axes | None = None,
 ) -> Figure:
-    """The item similarity matrix ordered by cluster, with each cluster outlined.
+    """The item matrix ordered by cluster, with each cluster outlined.
 
-    Beyond ``max_size`` rows, neighbouring items are pooled. By default it suits the number of answers.
+    A fitted model shows its ``item_similarity()``, and ``Diagnostics`` the raw answers. The matrix has at
+    most ``max_size`` rows, which by default suits the study. ``names`` and ``width`` are as in ``plot_map``.
     """
-    shares = diagnostics.item_similarity(matrix_size(diagnostics) if max_size is None else max_size)
-    n = len(diagnostics.order)
-    figure, ax = canvas(ax, 6.6, 5.6)
-    runs = _runs(diagnostics.labels[diagnostics.order])
-    _draw_matrix(ax, shares, runs)
-    if len(shares) == n <= NAMED_ITEMS:
-        names = [printable(name, 24) for name in diagnostics.names[diagnostics.order]]
-        name_ticks(ax.yaxis, np.arange(n) + 0.5, names, fontsize=min(9, 300 / n))
-        name_ticks(ax.xaxis, np.arange(n) + 0.5, names, fontsize=min(9, 300 / n), rotation=90)
+    clustering, narrow, size = clustering_of(diagnostics, names), width < NARROW, type_size(width)
+    # The tree puts similar clusters side by side, and a model's smooth matrix shows that order well.
+    by_tree = type(clustering) is Clustering and clustering.tree_order is not None
+    order = clustering._tree.order if by_tree else clustering.order
+    shares = clustering.item_similarity(
+        clustering._matrix_size if max_size is None else max_size, by_tree=by_tree
+    )
+    n, runs = len(order), _runs(clustering.labels[order])
+    named = len(shares) == n <= (NAMED_ROWS_IF_NARROW if narrow else NAMED_ROWS)
+    side = max(width * 0.7, n * size * LINE if named and narrow else 0)
+    figure, ax = canvas(ax, width, side + (0.85 if narrow else 1))
+    _draw_matrix(ax, shares, runs, clustering._similarity_title, width)
+    size = min(size, side / n / LINE) if named else size
+    _name_rows(ax, clustering, order, None if named else int(side / size / LINE), 16 if narrow else 24, size)
+    if named and not narrow:
+        name_ticks(
+            ax.xaxis, np.arange(n) + 0.5, clustering._short_names(24)[order], fontsize=size, rotation=90
+        )
     else:
-        middles, clusters = _spaced(runs, 16)
-        for axis in (ax.xaxis, ax.yaxis):
-            name_ticks(axis, middles, [str(cluster) for cluster in clusters], fontsize=9)
-            axis.set_label_text(f"{counted(n, 'item')}, by cluster")
+        middles, clusters = _spaced(runs, 18)
+        name_ticks(ax.xaxis, middles, [str(cluster) for cluster in clusters])
+        ax.set_xlabel(f"the same {counted(n, 'item')}, by cluster")
+        ax.set_aspect("auto" if side > width * 0.7 else "equal")
     return figure
 
 
-def plot_tree(diagnostics: Diagnostics, *, max_size: int | None = None, ax: Axes | None = None) -> Figure:
-    """The tree, coloured by cluster below a dashed cut, and the item similarity matrix in its order.
+def plot_tree(
+    diagnostics: Clustering | TripletClusterer,
+    *,
+    max_size: int | None = None,
+    matrix: bool = True,
+    names: Names = None,
+    width: float = 11,
+    ax: Axes | None = None,
+) -> Figure:
+    """The tree, coloured by cluster below a dashed cut, and unless ``matrix`` is False, the item matrix.
 
-    ``max_size`` is that of ``plot_item_similarity``.
+    The other arguments are those of ``plot_item_similarity``.
     """
-    shares = diagnostics.item_similarity(
-        matrix_size(diagnostics) if max_size is None else max_size, by_tree=True
-    )
-    tree = diagnostics._tree
-    n, runs = len(tree.order), _runs(diagnostics.labels[tree.order])
-    height = max(5.8, n / 11) if n <= NAMED_LEAVES else 5.8
-    figure, ax = canvas(ax, 11, height)
-    _draw_matrix(ax, shares, runs)
-    _draw_tree(ax, tree, diagnostics.labels)
-    if n <= NAMED_LEAVES:
-        places, clusters = np.arange(n) + 0.5, diagnostics.labels[tree.order]
-        names = [printable(name, 32) for name in diagnostics.names[tree.order]]
-    else:
-        places, clusters = _spaced(runs, 32)
-        names = [f"{cluster}  ·  {diagnostics._examples(cluster, 28)}" for cluster in clusters]
+    clustering, narrow, size = clustering_of(diagnostics, names), width < NARROW, type_size(width)
+    tree = clustering._tree
+    n, named = len(tree.order), len(tree.order) <= (NAMED_LEAVES_IF_NARROW if narrow else NAMED_LEAVES)
+    side = max(n * size * LINE, 2 if narrow else 5.6) if named else 4.2 if narrow else 5.6
+    figure, ax = canvas(ax, width, side + (0.6 if narrow and matrix else 0.2))
+    if matrix:
+        shares = clustering.item_similarity(
+            clustering._matrix_size if max_size is None else max_size, by_tree=True
+        )
+        _draw_matrix(ax, shares, _runs(clustering.labels[tree.order]), clustering._similarity_title, width)
+    _draw_tree(ax, tree, clustering.labels, 0.8 if narrow or not named else 1.3)
     ax.yaxis.tick_right()
-    name_ticks(ax.yaxis, places, names, fontsize=min(9, 66 * height / len(names)))
+    letters = 32 if not narrow else 18 if matrix else 26
+    _name_rows(ax, clustering, tree.order, None if named else int(side / size / LINE), letters, size)
+    ax.set_aspect("auto")  # the rows must be high enough for their names
+    ax.set(xticks=[], xlim=(-n * (TREE_WIDTH + 2 * STRIP_WIDTH), n * matrix), ylim=(n, 0), frame_on=False)
+    return figure
+
+
+def _name_rows(
+    ax: Axes, clustering: Clustering, order: np.ndarray, most: int | None, letters: int, size: float
+) -> None:
+    """Name every item, or else the ``most`` clusters that there is room for, in their cluster's colour."""
+    if most is None:
+        places, clusters = np.arange(len(order)) + 0.5, clustering.labels[order]
+        texts = clustering._short_names(letters)[order].tolist()
+    else:
+        places, clusters = _spaced(_runs(clustering.labels[order]), most)
+        texts = [f"{cluster} · {clustering._examples(cluster, letters)}" for cluster in clusters]
+    name_ticks(ax.yaxis, places, texts, fontsize=size)
     for label, colour in zip(ax.get_yticklabels(), colours_of(clusters), strict=True):
         label.set_color(colour)
-    ax.set_aspect("auto")  # the rows must be high enough for their names
-    ax.set(xticks=[], xlim=(-n * (TREE_WIDTH + 2 * STRIP_WIDTH), n), ylim=(n, 0), frame_on=False)
-    return figure
 
 
 def _runs(placed: np.ndarray) -> np.ndarray:
@@ -91,7 +118,7 @@ def _runs(placed: np.ndarray) -> np.ndarray:
 
 def _spaced(runs: np.ndarray, most: int) -> tuple[np.ndarray, np.ndarray]:
     """The middles and the labels of the longest runs whose ticks do not touch."""
-    gap, middles = runs[:, 1].sum() / most / 1.2, runs[:, 0] + runs[:, 1] / 2
+    gap, middles = runs[:, 1].sum() / most, runs[:, 0] + runs[:, 1] / 2
     chosen: list[int] = []
     for run in np.argsort(-runs[:, 1], kind="stable"):
         if (np.abs(middles[chosen] - middles[run]) > gap).all():
@@ -99,26 +126,25 @@ def _spaced(runs: np.ndarray, most: int) -> tuple[np.ndarray, np.ndarray]:
     return middles[sorted(chosen)], runs[sorted(chosen), 2]
 
 
-def _draw_matrix(ax: Axes, shares: np.ndarray, runs: np.ndarray) -> None:
+def _draw_matrix(ax: Axes, shares: np.ndarray, runs: np.ndarray, title: str, width: float) -> None:
     n, colours = int(runs[:, 1].sum()), colormaps["Blues"].with_extremes(bad=UNSEEN)
-    image = ax.imshow(shares, colours, vmin=0, vmax=1, extent=(0, n, n, 0), interpolation="none")
-    ax.figure.colorbar(
-        image,
-        ax=ax,
-        shrink=0.5,
-        fraction=0.02,
-        pad=0.02,
-        aspect=25,
-        format=PercentFormatter(1),
-        label="judged close, when offered",
+    # A narrow plot has fewer pixels than a large matrix has cells.
+    blend = "antialiased" if width < NARROW and len(shares) > NAMED_LEAVES else "none"
+    image = ax.imshow(shares, colours, vmin=0, vmax=1, extent=(0, n, n, 0), interpolation=blend)
+    upright = {"shrink": 0.5, "fraction": 0.02, "pad": 0.02, "aspect": 25}
+    flat = {"location": "bottom", "shrink": 0.8, "fraction": 0.05, "pad": 0.02, "aspect": 30}
+    shape: dict[str, Any] = flat if width < NARROW else upright
+    bar = ax.figure.colorbar(
+        image, ax=ax, format=PercentFormatter(1), label=title, ticks=[0, 0.5, 1], **shape
     )
+    set_type(bar.ax, type_size(width))
     boxes = [Rectangle((start, start), size, size) for start, size, _ in runs if size > n / 200]
-    width = 1.4 if len(boxes) <= 40 else 0.5
-    outlines = PatchCollection(boxes, facecolor="none", edgecolor=ORANGE, linewidth=width, clip_on=False)
+    line = 1.4 if len(boxes) <= 40 and width >= NARROW else 0.6
+    outlines = PatchCollection(boxes, facecolor="none", edgecolor=ORANGE, linewidth=line, clip_on=False)
     ax.add_collection(outlines, autolim=False)
 
 
-def _draw_tree(ax: Axes, tree: Layout, labels: np.ndarray) -> None:
+def _draw_tree(ax: Axes, tree: Layout, labels: np.ndarray, line: float) -> None:
     """Left of the matrix, with the root farthest from it, and a strip of the clusters' colours between."""
     n, clusters = len(tree.order), tree.clusters(labels)
     edge, scale = -n * STRIP_WIDTH, -n * TREE_WIDTH / (tree.heights[-1] or 1)
@@ -129,8 +155,7 @@ def _draw_tree(ax: Axes, tree: Layout, labels: np.ndarray) -> None:
     for node, (left, right) in zip(drawn, children, strict=True):
         y[node] = (y[left] + y[right]) / 2
         forks.append([(x[left], y[left]), (x[node], y[left]), (x[node], y[right]), (x[right], y[right])])
-    width = 1.3 if n <= NAMED_LEAVES else 0.8
-    ax.add_collection(LineCollection(forks, colors=colours_of(clusters[drawn]), linewidths=width))
+    ax.add_collection(LineCollection(forks, colors=colours_of(clusters[drawn]), linewidths=line))
     tips = children[children < drawn[0]]
     ends = list(zip(tips, tree.starts[tips], tree.starts[tips] + tree.sizes[tips], strict=True))
     wedges = [[(x[tip], y[tip]), (edge, top), (0, top), (0, end), (edge, end)] for tip, top, end in ends]

@@ -1,6 +1,6 @@
 // The map: the items as dots or thumbnails on a canvas, with as many names as fit.
 
-function enableMap({ names, items, axes, labels, palette }) {
+function enableMap({ names, captions, items, axes, labels, palette }) {
   const canvas = document.getElementById("points");
   const pen = canvas.getContext("2d");
   const choosers = [...document.querySelectorAll("#map select")];
@@ -98,8 +98,7 @@ function enableMap({ names, items, axes, labels, palette }) {
 
   function drawName(i, gap, claim) {
     pen.font = "12px system-ui, sans-serif";
-    const letters = [...names[i]];
-    const text = letters.length > 24 ? `${letters.slice(0, 23).join("")}…` : names[i];
+    const text = captions[i];
     const [[x, y], w] = [places[i], pen.measureText(text).width];
     const spots = [[x + gap, y], [x - gap - w, y], [x - w / 2, y - gap - 6], [x - w / 2, y + gap + 6]];
     const spot = spots.find(([u, v]) => claim(u, v - 6, w + 2, 13));
@@ -109,7 +108,7 @@ function enableMap({ names, items, axes, labels, palette }) {
     pen.fillText(text, ...spot);
   }
 
-  // Colours repeat, so a crowded map has each cluster's number at its centre.
+  // Many colours are hard to tell apart, so a crowded map has each cluster's number at its centre.
   function drawNumbers(some, claim) {
     const sums = [];
     for (const i of some) {

@@ -62,13 +62,14 @@ function enableSearch() {
       card.querySelector("details")?.toggleAttribute("open", state.query !== "");
       card.querySelector("summary")?.toggleAttribute("hidden", state.query !== "");
     }
+    if (state.query) for (const fold of document.querySelectorAll(".side details:has(.card)")) fold.open = true;
     const found = document.querySelectorAll("#clusters li:not([hidden])").length;
     document.getElementById("found").textContent = state.query ? `${found} found` : "";
   });
   search.addEventListener("input", () => update({ query: plain(search.value.trim()) }));
   // A link to a cluster must not lead to a card that the search has hidden.
   document.addEventListener("click", (event) => {
-    if (event.target.matches(".tag") && search.value) {
+    if (event.target.matches("a.tag") && search.value) {
       search.value = "";
       update({ query: "" });
     }
@@ -78,7 +79,7 @@ function enableSearch() {
 function enableSorting() {
   const collator = new Intl.Collator("en", { numeric: true });
   document.addEventListener("click", (event) => {
-    const head = event.target.closest("thead th");
+    const head = event.target.closest("thead th:has(button)");
     if (!head) return;
     const body = head.closest("table").tBodies[0];
     const sign = head.getAttribute("aria-sort") === "ascending" ? -1 : 1;
@@ -99,7 +100,8 @@ function enableMatrixTip({ rows, shares }) {
 
   section.addEventListener("pointermove", (event) => {
     const image = document.getElementById("cells");
-    const [left, bottom, width, height] = image.dataset.box.split(" ").map(Number);
+    const narrow = image.previousElementSibling;
+    const [left, bottom, width, height] = (matchMedia(narrow.media).matches ? narrow : image).dataset.box.split(" ").map(Number);
     const frame = image.getBoundingClientRect();
     const column = Math.floor((((event.clientX - frame.left) / frame.width - left) / width) * rows.length);
     const row = Math.floor((1 - ((frame.bottom - event.clientY) / frame.height - bottom) / height) * rows.length);
@@ -112,13 +114,23 @@ function enableMatrixTip({ rows, shares }) {
 
 function revealChosen() {
   const row = document.querySelector(".chosen");
-  if (row) row.closest(".scroll").scrollTop = row.offsetTop - 7 * row.offsetHeight;
+  if (row) row.closest(".scroll").scrollTop = row.offsetTop - 5 * row.offsetHeight;
 }
 
-document.querySelectorAll(".view").forEach(lendPictures);
+function enableCopy() {
+  const button = document.getElementById("copy");
+  button.addEventListener("click", () => {
+    getSelection().selectAllChildren(document.getElementById("paragraph"));
+    // The clipboard's newer interface is closed to a page that came over plain HTTP.
+    button.textContent = document.execCommand("copy") ? "Copied" : "Selected";
+  });
+}
+
+document.querySelectorAll(".side").forEach(lendPictures);
 enableLevels();
 enableSearch();
 enableSorting();
+enableCopy();
 enableMatrixTip(data.cells);
 if (data.points) enableMap(data.points);
 revealChosen();

@@ -12,19 +12,23 @@ import numpy as np
 
 import tricc
 from tricc.core.shared.components import components
-from tricc.io.output import check_output, whole_file
+from tricc.errors import InputError
+from tricc.io.output import check_format, check_output, whole_file
+from tricc.judging.groups import Groups, checked_groups, compare_groups
+from tricc.judging.held_out import HeldOut, held_out_accuracy
+from tricc.judging.truth import Categories, read_truth
 from tricc.methods.base import TripletClusterer
-from tricc.report import plots, text
-from tricc.report.diagnostics import Diagnostics, Table, records
+from tricc.report import contrasts, plots, text
+from tricc.report.clustering import Table, records
+from tricc.report.diagnostics import Diagnostics
 from tricc.report.drawing import PALETTE
 from tricc.report.images import thumbnails
 from tricc.report.item_map import plot_map, project
-from tricc.report.item_matrix import matrix_size
-from tricc.report.levels import UNSURE, cluster_cards, describe_level
-from tricc.report.svg import picture
-from tricc.support.names import METHODS
-from tricc.support.words import STRUCTURES, counted
-from tricc.triplets import rows_of
+from tricc.report.levels import UNSURE, describe_level
+from tricc.report.methods_paragraph import methods_paragraph
+from tricc.report.saving import picture
+from tricc.support.words import counted
+from tricc.triplets import first_answer, rows_of
 from tricc.worker_views import View
 
 # What a page lists at most. It says what it leaves out, and Diagnostics has everything.
@@ -41,24 +45,47 @@ def write_report(
     names: Mapping[Any, Any] | None = None,
     images: str | os.PathLike[str] | None = None,
     views: Sequence[View] | None = None,
+    test: Any = None,
+    truth: Any = None,
+    groups: Any = None,
 ) -> None:
     """Write one self-contained HTML page about a fitted model, whole or not at all.
 
-    ``answers``, ``model``, ``names`` and ``views`` are those of ``Diagnostics``. ``images`` is a folder with
-    a picture for each item, named after it.
+    Parameters
+    ----------
+    answers, model, names, views
+        As in ``Diagnostics``.
+    images : a folder with a picture for each item, named after it, optional
+    test : other answers to predict, or the share of the questions that a second fit holds out, optional
+    truth : your own categories, as ``tricc.compare`` takes them, optional. Every column of labels is shown.
+    groups : mapping from the name of each group or condition to its ``Triplets``, optional
+        Every two are compared as by ``tricc.difference``.
     """
+    check_format(path, "HTML")
     check_output(path)
-    page = _render(Diagnostics(answers, model, names=names, views=views), images)
+    diagnostics = Diagnostics(answers, model, names=names, views=views)
+    categories = [] if truth is None else read_truth(truth, model.items_)
+    if not isinstance(groups, Groups | None):
+        if not isinstance(groups, Mapping):
+            raise InputError(f"groups must be a mapping from a name to answers; got {type(groups).__name__}.")
+        groups = compare_groups(checked_groups(groups), model)
+    if not isinstance(test, HeldOut | None):
+        test = held_out_accuracy(model, diagnostics.answers, test)
+    page = render_report(diagnostics, images, test, categories, groups)
     with whole_file(path) as file:
         file.write(page)
 
 
-def _render(diagnostics: Diagnostics, images: str | os.PathLike[str] | None) -> str:
-    model, workers, candidates = diagnostics.model, diagnostics.workers, diagnostics.candidates
+def render_report(
+    diagnostics: Diagnostics,
+    images: str | os.PathLike[str] | None = None,
+    test: HeldOut | None = None,
+    truth: Sequence[Categories] = (),
+    groups: Groups | None = None,
+) -> str:
+    """The page as text."""
+    answers, workers, candidates = diagnostics.answers, diagnostics.workers, diagnostics.candidates
     levels = [describe_level(level) for level in diagnostics.levels.values()]
-    structure = getattr(model, "structure_", None)
-    if getattr(model, "model_", None) == "none":  # models of release 0.1.0 have no structure_
-        structure = "none"
     points = _map_points(diagnostics)
     script = '"use strict";\n' + _asset("map.js") + _asset("page.js")
 
@@ -70,7 +97,11 @@ def _render(diagnostics: Diagnostics, images: str | os.PathLike[str] | None) -> 
         lstrip_blocks=True,
     )
     environment.filters.update(
-        printable=text.printable, percent=text.percent, decimal=text.decimal, counted=counted
+        printable=text.printable,
+        breakable=text.breakable,
+        percent=text.percent,
+        decimal=text.decimal,
+        counted=counted,
     )
     return environment.get_template("page.html").render(
         palette=PALETTE,
@@ -78,42 +109,34 @@ def _render(diagnostics: Diagnostics, images: str | os.PathLike[str] | None) -> 
         script=script,
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
         version=tricc.__version__,
-        diagnostics=diagnostics,
-        model=model,
+        summary=diagnostics._summary,
+        answers=answers,
+        first_answer=first_answer(answers),
+        chance=diagnostics.chance,
         n=len(diagnostics.order),
-        structure=structure,
-        verdict=STRUCTURES.get(structure or ""),
-        structures=STRUCTURES,
-        weighted=getattr(model, "attention_", None) is not None,
+        n_groups=int((components(rows_of(answers)).bincount() > 1).sum()),
         has_tree=diagnostics.tree_order is not None,
-        answers=diagnostics.answers,
-        method=_method_name(diagnostics.model),
-        n_groups=int((components(rows_of(diagnostics.answers)).bincount() > 1).sum()),
         unsure=UNSURE,
         levels=levels,
         pictures={} if images is None else _pictures(levels[0], images),
-        unmentioned=diagnostics.names[model.labels_ < 0].tolist(),
+        name_length=int(np.percentile([len(name) for name in diagnostics.names], 75)),
+        unmentioned=diagnostics.names[diagnostics.labels < 0].tolist(),
         cells=_matrix_cells(diagnostics),
         points=points,
         still_map=points and picture(plot_map, diagnostics),
         evidence=candidates and picture(plots.plot_evidence, diagnostics),
         candidates=candidates and _candidate_records(diagnostics, candidates),
-        views=[_describe_view(view) for view in diagnostics.views],
         workers=workers and _worker_summary(diagnostics, workers),
+        views=diagnostics.views and contrasts.describe_views(diagnostics.views),
+        groups=groups and contrasts.describe_groups(groups, diagnostics),
+        truth=[contrasts.describe_truth(categories, diagnostics) for categories in truth],
+        test=test,
+        methods=methods_paragraph(diagnostics, test, truth, groups),
     )
 
 
 def _asset(name: str) -> str:
     return files("tricc.report").joinpath(name).read_text(encoding="utf-8")
-
-
-def _method_name(model: TripletClusterer) -> str:
-    for method, (estimator, fixed) in METHODS.items():
-        if estimator == type(model).__name__ and all(
-            getattr(model, key) == value for key, value in fixed.items()
-        ):
-            return method
-    return type(model).__name__
 
 
 def _pictures(level: dict[str, Any], folder: str | os.PathLike[str]) -> dict[str, str]:
@@ -136,6 +159,7 @@ def _map_points(diagnostics: Diagnostics) -> dict[str, Any] | None:
     points = projection.points[shown, :MAX_AXES]
     return {
         "names": [text.printable(name) for name in diagnostics.names[shown]],
+        "captions": diagnostics._short_names(24)[shown].tolist(),
         "items": [text.printable(item) for item in diagnostics.model.items_[shown].tolist()],
         "axes": (points.T * (9999 / (np.abs(points).max() or 1))).round().astype(int).tolist(),
         "titles": projection.titles[:MAX_AXES],
@@ -148,7 +172,7 @@ def _matrix_cells(diagnostics: Diagnostics) -> dict[str, Any]:
     """What the pointer reads off the matrix: a byte a cell (percent, or 255), and each row's first item."""
     leaves = diagnostics.tree_order
     order = diagnostics.order if leaves is None else leaves
-    shares = diagnostics.item_similarity(matrix_size(diagnostics), by_tree=leaves is not None)
+    shares = diagnostics.item_similarity(diagnostics._matrix_size, by_tree=leaves is not None)
     n, size = len(order), len(shares)
     starts = -(-np.arange(size + 1) * n // size)
     return {
@@ -156,32 +180,20 @@ def _matrix_cells(diagnostics: Diagnostics) -> dict[str, Any]:
             np.nan_to_num(shares * 100, nan=255).round().astype(np.uint8).tobytes()
         ).decode(),
         "rows": [
-            text.printable(name, 60) + (f" and {count - 1:,} more" if count > 1 else "")
-            for name, count in zip(diagnostics.names[order[starts[:-1]]], np.diff(starts), strict=True)
+            name + (f" and {count - 1:,} more" if count > 1 else "")
+            for name, count in zip(
+                diagnostics._short_names(60)[order[starts[:-1]]], np.diff(starts), strict=True
+            )
         ],
     }
 
 
 def _candidate_records(diagnostics: Diagnostics, table: Table) -> list[dict[str, Any]]:
     rows = records(table)
-    for record, candidate in zip(rows, getattr(diagnostics.model, "candidates_", []), strict=True):
+    for record, candidate in zip(rows, diagnostics.model.candidates_ or (), strict=True):
         record["sizes"] = sorted(np.bincount(candidate.labels[candidate.labels >= 0]).tolist(), reverse=True)
+        record["behind"] = record["evidence"] - table["evidence"].max()
     return rows
-
-
-def _describe_view(view: Diagnostics) -> dict[str, Any]:
-    """As much of a level as its cards need, and the view's workers."""
-    assert view.answers.worker_ids is not None
-    return {
-        "k": view.model.n_clusters_,
-        "rated": not np.isnan(view.items["confidence"]).all(),
-        "cards": cluster_cards(view),
-        "agreement": view.agreement,
-        "structure": getattr(view.model, "structure_", None),
-        "n_answers": view.answers.n_answers,
-        "n_workers": len(view.answers.worker_ids),
-        "workers": view.answers.worker_ids[:MAX_WORKERS].tolist(),
-    }
 
 
 def _worker_summary(diagnostics: Diagnostics, table: Table) -> dict[str, Any]:

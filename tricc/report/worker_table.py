@@ -31,7 +31,7 @@ def worker_table(
     estimates = np.full((2, len(present)), np.nan)
     if _has_structure(model, labels, block):
         fitted = judged_by(model, answers.worker_ids[present])
-        estimates[:, present] = _from_lifts(answers, labels, block)[:, present] if fitted is None else fitted
+        estimates[:, present] = _from_ratios(answers, labels, block)[:, present] if fitted is None else fitted
     if present.sum() == 1:  # careless means less careful than the others
         estimates[1] = np.nan
     return {
@@ -53,14 +53,14 @@ def _has_structure(model: TripletClusterer, labels: Tensor, block: Block) -> boo
     return block.log_likelihood - block.complexity + log_prior(sizes[sizes > 0]) > DECISIVE_NATS
 
 
-def _from_lifts(answers: Triplets, labels: Tensor, block: Block) -> np.ndarray:
+def _from_ratios(answers: Triplets, labels: Tensor, block: Block) -> np.ndarray:
     """Attention and the chance of carelessness, for a fit that has none. -> (2, w)"""
     assert answers.worker_ids is not None
     attentive = replace(block, lapse=0.0)
 
-    def lifts(chunk: Chunk) -> Tensor:
+    def ratios(chunk: Chunk) -> Tensor:
         return attentive.probabilities(torch.stack(chunk.look_up(labels)))[0] * len(PAIRS[answers.kind])
 
-    table = attention.histograms(rows_with_people(answers), len(answers.worker_ids), lifts)
+    table = attention.histograms(rows_with_people(answers), len(answers.worker_ids), ratios)
     judged = attention.judge(table, attention.pooled(table))
     return torch.stack([judged.mean, judged.careless]).numpy()
