@@ -229,6 +229,27 @@ def test_thumbnails_show_and_a_drawings_script_does_not_run(show, tmp_path):
     assert page.get_attribute("#tip img", "src") == page.get_attribute("[data-item='11'] img", "src")
 
 
+def test_a_phone_shows_the_confidence_and_whole_captions_with_no_word_broken(show, tmp_path):
+    names = {item: f"photograph_of_a_golden_retriever_swimming_{item:03}" for item in range(12)}
+    for item in names:
+        Image.new("RGB", (9, 9)).save(tmp_path / f"{item}.png")
+    answers, model = nested(12, 300, (4,))
+    model.confidence_ = np.linspace(0.5, 1, 12)
+    page = show((answers, model), {"viewport": {"width": 360, "height": 700}}, images=tmp_path, names=names)
+    assert page.evaluate(
+        "[...document.querySelectorAll('.scroll')].every((s) => s.scrollWidth <= s.clientWidth)"
+    )
+    assert page.is_visible("#uncertain th:has-text('Confidence')")
+    assert page.locator(":is(.members, #uncertain th) bdi").evaluate_all(
+        """captions => captions.every((caption) => caption.scrollHeight <= caption.clientHeight + 1 &&
+          [...caption.childNodes].every((word) => {
+            const range = new Range();
+            range.selectNodeContents(word);
+            return range.getClientRects().length <= 1;
+          }))"""
+    )
+
+
 def test_two_thousand_items_stay_usable(show, tmp_path):
     answers, model = nested(2000, 100_000, (8, 2))
     page = show((answers, model), names={item: f"thing {item:04}" for item in range(2000)})

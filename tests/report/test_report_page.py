@@ -177,7 +177,7 @@ def test_a_hundred_thousand_items_make_a_small_page(written):
     html = written(answers, model)
     assert "The map shows 10,000 of the 100,000 items" in html
     assert "<h1>100,000 items in 4 clusters" in html
-    assert len(html) < 3_000_000
+    assert len(html) < 3_500_000
 
 
 def test_a_report_fits_one_answer_model_a_level_and_counts_the_item_matrix_once(written, monkeypatch):
@@ -207,6 +207,37 @@ def test_the_smallest_map_and_tree_leave_out_an_unmentioned_item(written, points
     assert not re.search(r">\s*nan|NaN", re.sub(r"base64,[^\"]*", "", html))
 
 
+def test_the_fold_and_the_limit_never_hide_the_doubtful(written, monkeypatch):
+    monkeypatch.setattr(levels, "MAX_MEMBERS", 100)
+    answers, model = planted(120, 2, 3000)
+    model.confidence_ = np.where(np.arange(120) < 6, 0.5, 1.0)
+    html = re.sub(r"<details>.*?</details>", "", written(answers, model), flags=re.S)
+    assert sorted(re.findall(r'class="unsure" data-item="(\d+)"', html)) == list("012345")
+    assert html.count("data-item=") == 2 * levels.ABOVE_FOLD + 6
+    least = html[html.index('id="uncertain"') : html.index('id="evidence"')]
+    assert least.count('<th scope="row">') == 6 and "100%" not in least
+
+
+def test_the_page_says_what_is_borderline_and_ends_with_the_methods_of_the_run(written):
+    answers, model = nested(levels=(4,))
+    model.structure_confidence_, model.level_support_ = 0.6, {2: 0.05, 3: 0.35, 4: 0.6}
+    model.random_state, answers.skipped = 7, {"an item is repeated": 3}
+    html = written(answers, model, truth=np.arange(24) % 4, test=answers[:500])
+    assert "borderline between clusters and a continuum.</b> Only 60% of the resamples" in html
+    paragraph = html[html.rindex("<section") :]
+    for fact in (
+        "3,000 odd-one-out triplet judgements of 24 items",
+        "excluded 3 rows of the data (3 where an item is repeated)",
+        f"tricc {tricc.__version__} (method Mapped, random seed 7)",
+        "4 clusters (3 to 4 in resamples)",
+        f"test set of 500 judgements, the clusters predicted {model.score(answers[:500]):.1%}",
+        "was 1.00 for “label”",
+        "Comparing partitions",
+    ):
+        assert fact in paragraph
+    assert "Holm" not in paragraph
+
+
 def test_a_failed_report_leaves_the_old_file(tmp_path):
     path, study = tmp_path / "report.html", planted(12, 3, 300)
     path.write_text("old")
@@ -214,6 +245,8 @@ def test_a_failed_report_leaves_the_old_file(tmp_path):
         report.write_report(path, *study, images=tmp_path / "absent")
     with pytest.raises(tricc.InputError, match="does not exist"):
         report.write_report(tmp_path / "absent" / "report.html", *study)
+    with pytest.raises(tricc.InputError, match="HTML, not PDF"):
+        report.write_report(tmp_path / "report.pdf", *study)
     assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
 
 

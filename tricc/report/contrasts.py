@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
-from scipy.linalg import orthogonal_procrustes
+from scipy.linalg import polar
 
 from tricc.judging.groups import LEVEL, Difference, Groups
 from tricc.judging.partitions import CrossTable
@@ -23,6 +23,8 @@ from tricc.support import ids
 MAX_LABELS = 40  # on either side of a cross-table
 MAX_ITEMS = 2000  # that moved, or that disagree
 MAX_WORKERS = 2000
+
+SIMILAR = 0.5  # an ARI
 
 
 def describe_views(views: Sequence[Diagnostics]) -> dict[str, Any]:
@@ -114,16 +116,20 @@ def _colours(parts: Sequence[Clustering]) -> list[np.ndarray]:
 
 
 def _maps(parts: Sequence[Clustering]) -> list[np.ndarray | None]:
-    """Each map on its two longest axes, turned or mirrored to lie like the first."""
-    projections = [project(part) for part in parts]
-    maps = [None if each is None else each.points[:, :2] for each in projections]
-    first = maps[0]
-    return [
-        own
-        if own is None or first is None
-        else own @ orthogonal_procrustes(*map(np.nan_to_num, (own, first)))[0]
-        for own in maps
-    ]
+    """Each map in two dimensions, turned to lie like the first.
+
+    One with similar clusters is seen from the same side too. Any other keeps its own two longest axes.
+    """
+    first = project(parts[0])
+    maps: list[np.ndarray | None] = []
+    for part in parts:
+        if first is None or (own := project(part)) is None:
+            maps.append(None)
+            continue
+        points = own.points if CrossTable(parts[0].labels, part.labels).ari > SIMILAR else own.points[:, :2]
+        overlap = np.nan_to_num(points).T @ np.nan_to_num(first.points[:, :2])
+        maps.append(points @ polar(overlap)[0])  # the nearest rotation, as in Procrustes' problem
+    return maps
 
 
 def _small_map(

@@ -18,6 +18,7 @@ from tricc.report.label_places import place_labels
 
 NAMED_ITEMS, NAMED_ITEMS_IF_NARROW = 60, 40  # up to so many, the plot names the items
 NUMBERED_CLUSTERS = 40
+BACKING = {"boxstyle": "square,pad=0", "facecolor": "white", "edgecolor": "none", "alpha": 0.7}  # of a name
 MARGIN = 0.12  # around the points, as a share of their range
 GOLDEN = (5**0.5 - 1) / 2
 
@@ -148,7 +149,7 @@ def _name_points(ax: Axes, points: np.ndarray, names: np.ndarray, dots: np.ndarr
     offsets = place_labels(anchors, sizes, places[len(points) :], frame) - anchors
     for name, point, offset, half in zip(names, points, offsets, sizes / 2, strict=True):
         if not np.isnan(offset).any():
-            _annotate(ax, name, point, offset, fontsize=size, color=INK)
+            _annotate(ax, name, point, offset, fontsize=size, color=INK, bbox=BACKING)
             if np.hypot(*(edge := offset - offset.clip(-half, half))) > 0.8 * size:
                 line = {"arrowstyle": "-", "lw": 0.4, "color": GREY, "shrinkA": 0, "shrinkB": 2}
                 _annotate(ax, "", point, edge, arrowprops=line, zorder=0)

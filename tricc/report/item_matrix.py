@@ -128,8 +128,8 @@ def _spaced(runs: np.ndarray, most: int) -> tuple[np.ndarray, np.ndarray]:
 
 def _draw_matrix(ax: Axes, shares: np.ndarray, runs: np.ndarray, title: str, width: float) -> None:
     n, colours = int(runs[:, 1].sum()), colormaps["Blues"].with_extremes(bad=UNSEEN)
-    # A narrow plot has fewer pixels than a large matrix has cells.
-    blend = "antialiased" if width < NARROW and len(shares) > NAMED_LEAVES else "none"
+    # A narrow plot of many cells is resampled to the file's resolution, which a viewer would do badly.
+    blend = "antialiased" if width < NARROW and len(shares) > NAMED_ROWS_IF_NARROW else "none"
     image = ax.imshow(shares, colours, vmin=0, vmax=1, extent=(0, n, n, 0), interpolation=blend)
     upright = {"shrink": 0.5, "fraction": 0.02, "pad": 0.02, "aspect": 25}
     flat = {"location": "bottom", "shrink": 0.8, "fraction": 0.05, "pad": 0.02, "aspect": 30}

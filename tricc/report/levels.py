@@ -17,7 +17,7 @@ from tricc.report.text import times
 MAX_MEMBERS = 5000
 MAX_CARDS = 1000
 LEAST_CERTAIN = 10
-UNFOLDED, ABOVE_FOLD = 48, 30  # a card with more sure members shows so many of them, and folds the rest away
+UNFOLDED, ABOVE_FOLD = 36, 20  # a card with more sure members shows so many of them, and folds the rest away
 UNSURE = 0.795  # a confidence that the page shows as less than 80% is marked
 CERTAIN = 0.995  # and from here it shows 100%
 INCONSISTENT = 0.5  # the answers about such an item are nearer to random clicks than to its cluster

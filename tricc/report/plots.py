@@ -22,7 +22,7 @@ MAX_CLUSTERS = 40
 MAX_ANNOTATED = 10
 WIDTH, HEIGHT, TYPE = 3.9, 2.6, 9  # inches and points, which read well in half a page and on a phone
 SUPPORT = "#f6c9a8"
-NEIGHBOURS = 3  # the values of k that are shown on either side of those that have support
+NEIGHBOURS = 3  # the values of k that are shown, at least, on either side of those that have support
 
 
 class Relations:
@@ -83,13 +83,14 @@ def plot_evidence(diagnostics: Clustering | TripletClusterer, *, ax: Axes | None
     levels, behind = table["n_clusters"], table["evidence"] - table["evidence"].max()
     wanted = [chosen, levels[behind.argmax()], *support]
     # One cluster is so far behind that it would flatten the rest.
-    low, high = max(min(wanted) - NEIGHBOURS, min(*wanted, 2)), max(wanted) + NEIGHBOURS
+    reach = max(NEIGHBOURS, chosen // 3)
+    low, high = max(min(wanted) - reach, min(*wanted, 2)), max(wanted) + reach
     near = (low <= levels) & (levels <= high)
     figure, ax = canvas(ax, WIDTH, HEIGHT, TYPE)
     ax.plot(levels[near], behind[near], ".-", color=BLUE, label="evidence")
     ax.plot(levels[table["chosen"]], behind[table["chosen"]], "o", ms=8, color=ORANGE, label="chosen")
     ax.margins(y=0.08)
-    ax.set_xlim(low - 0.6, max([*levels[near], *wanted]) + 0.6)
+    ax.set_xlim(min([*levels[near], *wanted]) - 0.6, max([*levels[near], *wanted]) + 0.6)
     ax.xaxis.set_major_locator(MaxNLocator(12, integer=True, min_n_ticks=1))
     ax.yaxis.set_major_formatter(FuncFormatter(_plain))
     if support:

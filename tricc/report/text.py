@@ -2,9 +2,9 @@
 
 import math
 import re
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Iterable
-from itertools import takewhile
+from itertools import pairwise
 
 from markupsafe import Markup
 
@@ -12,12 +12,12 @@ from markupsafe import Markup
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 _WORD_START = re.compile(r"(?<=[ _/\\-])|(?=\.[A-Za-z])|(?<=[a-z])(?=[A-Z])")
 _LONG_RUN = re.compile(r"\S{13}")
-LEAST_WIDTH = 4
 
 
 def printable(name: object, width: int = 200) -> str:
     """One line of at most ``width`` characters."""
-    return _clipped(_UNPRINTABLE.sub("\ufffd", " ".join(str(name).split())), width)
+    line = _UNPRINTABLE.sub("\ufffd", " ".join(str(name).split()))
+    return line if len(line) <= width else line[: width - 1] + "…"
 
 
 def breakable(name: object) -> Markup:
@@ -27,53 +27,66 @@ def breakable(name: object) -> Markup:
 
 
 def shortened(names: Iterable[object], width: int) -> list[str]:
-    """Names of at most ``width`` characters that still tell the items apart; longer, if nothing else does.
+    """Names of at most ``width`` characters, in whole words, and longer only to tell two items apart.
 
     Where names are too long, the words with which all of them begin and end are the first to go.
     """
     lines = [printable(name) for name in names]
-    distinct = list(dict.fromkeys(lines))
+    distinct = sorted(set(lines))
     if max(map(len, distinct), default=0) <= width:
         return lines
-    cores = _without_start(distinct, width)
-    ending = _shared_start([core[::-1] for core in cores])[::-1]
-    if len(cores) > 1 and (shared := re.search(r"[ _./-].*", ending)):
-        cores = [core.removesuffix(shared[0]) or core for core in cores]
-    short = _apart(cores, width)
-    uses = Counter(short)
-    chosen = {line: own if uses[own] == 1 else line for line, own in zip(distinct, short, strict=True)}
+    cores = _cores(distinct)
+    shared = [0, *(_shared_length(*pair) for pair in pairwise(cores)), 0]
+    short, unsettled = cores.copy(), list(range(len(cores)))
+    while unsettled:
+        for place in unsettled:
+            short[place] = _elided(cores[place], max(shared[place : place + 2]), width)
+        uses, width = Counter(short), width + 4
+        unsettled = [place for place, own in enumerate(short) if uses[own] > 1 and own != cores[place]]
+    chosen = dict(zip(distinct, short, strict=True))
     return [chosen[line] for line in lines]
 
 
-def _apart(lines: list[str], width: int) -> list[str]:
-    """Clip each line. Those that then read alike keep their start, and go on where they differ."""
-    short, alike = [_clipped(line, width) for line in lines], defaultdict(list)
-    for place, own in enumerate(short):
-        alike[own].append(place)
-    head = width // 3
-    for places in alike.values():
-        if len(places) > 1 and width >= LEAST_WIDTH:
-            rests = _without_start([lines[place] for place in places], width - head - 1)
-            for place, rest in zip(places, _apart(rests, width - head - 1), strict=True):
-                short[place] = f"{lines[place][:head].rstrip()}…{rest}"
-    return short
+def _cores(lines: list[str]) -> list[str]:
+    """Distinct, sorted lines without the words that begin and end them all."""
+    if len(lines) < 2:
+        return lines
+    start = _word_starts(lines[0][: min(_shared_length(lines[0], lines[-1]), len(lines[0]) - 1)])[-1]
+    cores = [line[start:] for line in lines]
+    backwards = [core[::-1] for core in cores]
+    ending = re.search(
+        r"[ _./-].*", cores[0][len(cores[0]) - _shared_length(min(backwards), max(backwards)) :]
+    )
+    return [core.removesuffix(ending[0]) for core in cores] if ending and ending[0] not in cores else cores
 
 
-def _without_start(lines: list[str], width: int) -> list[str]:
-    """Drop the words with which all lines begin, or the letters, if a word would fill the width."""
-    shared = _shared_start(lines) if len(lines) > 1 else ""
-    start = max([0, *(found.start() for found in _WORD_START.finditer(shared))])
-    start = start if len(shared) - start < width - 1 else len(shared) - width // 3
-    return [line[start:] or line for line in lines]
+def _elided(line: str, telling: int, width: int) -> str:
+    """Keep the first words, and the word with the ``telling`` letter, where the likest other name differs."""
+    if len(line) <= width:
+        return line
+    starts, telling = _word_starts(line), min(telling, len(line) - 1)
+
+    def head(room: int, least: int) -> str:
+        whole = max(start for start in starts if start <= room)
+        return line[: whole if whole > least else room].rstrip(" _/-") + "…"
+
+    if telling < width - 1:
+        return head(width - 1, max(telling, width // 2))
+    first = max(start for start in starts if start <= telling)
+    end = min(start for start in [*starts, len(line)] if start > telling)
+    if end - first > width // 2:  # a long word
+        first = max(first, telling - width // 4)
+        end = min(end, first + width // 2)
+    return head(width - (end - first) - 1, 2) + line[first:end].rstrip(" _/-")
 
 
-def _shared_start(lines: list[str]) -> str:
-    letters = zip(min(lines), max(lines), strict=False)
-    return "".join(first for first, _ in takewhile(lambda pair: pair[0] == pair[1], letters))
+def _word_starts(line: str) -> list[int]:
+    return [0, *(found.start() for found in _WORD_START.finditer(line))]
 
 
-def _clipped(line: str, width: int) -> str:
-    return line if len(line) <= width else line[: width - 1].rstrip() + "…"
+def _shared_length(first: str, second: str) -> int:
+    differing = (place for place, pair in enumerate(zip(first, second, strict=False)) if pair[0] != pair[1])
+    return next(differing, min(len(first), len(second)))
 
 
 def percent(share: float) -> str:
