@@ -1,12 +1,10 @@
 """The work of the refitting process: follow the study file, choose questions, and draw the report."""
 
 import os
-import tempfile
 import threading
 import time
 from collections.abc import Callable
 from contextlib import closing
-from pathlib import Path
 from typing import NoReturn
 
 import torch
@@ -16,7 +14,8 @@ from tricc.api import cluster
 from tricc.asking import plan_questions
 from tricc.core.asking.balanced import n_questions
 from tricc.io.study_file import StudyFile
-from tricc.report import write_report
+from tricc.report import Diagnostics
+from tricc.report.page import render_report
 from tricc.server.refits import Failure, Finding, Report, Status
 from tricc.server.study import Study
 from tricc.studies import ROUND_QUESTIONS_PER_ITEM, triplets_of
@@ -76,8 +75,6 @@ def draw_report(study: Study, answers: Triplets) -> Report:
         if study.media_type(item).startswith("image/")
     ]
     images = os.path.commonpath([*map(os.path.dirname, pictures)]) if pictures else None
-    with tempfile.TemporaryDirectory(prefix="tricc-") as folder:
-        write_report(path := Path(folder, "report.html"), answers, model, images=images)
-        page = path.read_bytes()
+    page = render_report(Diagnostics(answers, model), images).encode()
     attention = {} if model.structure_ == "none" else model.attention_ or {}
     return Report(len(answers), page, {str(worker): float(share) for worker, share in attention.items()})
