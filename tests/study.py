@@ -3,15 +3,20 @@
 import argparse
 import csv
 import io
+import pickle
 import re
 import shlex
+import warnings
 from collections import Counter
+from unittest import mock
 
 import numpy as np
 import pytest
 
 import tricc
-from tricc.cli.options import add_input_options, read_input
+from tricc.cli.input import read_input
+from tricc.cli.options import add_input_options
+from tricc.triplets import first_answer
 
 NAMES = np.array(
     ["fig", "lime", "açaí", "kiwi", "ash", "fir, silver", "yew", "red oak", "bus", "NA", "007", "7"],
@@ -44,12 +49,27 @@ def as_text(rows, separator=",", end="\n", **options):
     return text.getvalue()
 
 
-def read(content, **options):
-    """Read rows, text or bytes as if they were a file."""
+def as_file(content):
     content = content if isinstance(content, str | bytes) else as_text(content)
-    return tricc.read_triplets(
-        io.BytesIO(content.encode() if isinstance(content, str) else content), **options
-    )
+    return io.BytesIO(content.encode() if isinstance(content, str) else content)
+
+
+def read(content, **options):
+    """Read rows, text or bytes as if they were a file. Whatever is read must read alike by its recipe."""
+    answers = tricc.read_triplets(as_file(content), **options)
+    if not options.keys() & {"items", "part"}:
+        assert_replays(as_file(content), answers)
+    return answers
+
+
+def assert_replays(files, answers):
+    recipe = pickle.loads(pickle.dumps(answers.recipe))  # by way of its JSON
+    assert recipe == answers.recipe
+    with mock.patch("tricc.io.from_files.detect", None), warnings.catch_warnings(action="ignore"):
+        again = tricc.read_triplets(files, recipe=recipe)
+    assert (again.kind, again.skipped, again.recipe) == (answers.kind, answers.skipped, recipe)
+    for name in "items", "rows", "weights", "workers", "worker_ids":
+        assert np.array_equal(getattr(again, name), getattr(answers, name)), name
 
 
 def rows_of(answers):
@@ -84,15 +104,18 @@ def read_with_flags(content, flags):
     parser = argparse.ArgumentParser()
     add_input_options(parser)
     args = parser.parse_args(["file", *shlex.split(flags)])
-    content = content if isinstance(content, str | bytes) else as_text(content)
-    args.files = io.BytesIO(content.encode() if isinstance(content, str) else content)
-    return read_input(args)
+    args.files = as_file(content)
+    answers = read_input(args)
+    assert_replays(as_file(content), answers)
+    return answers
 
 
 def read_as_advised(content, cause=None):
-    """Expect a refusal, and follow its advice."""
+    """Expect a refusal, and follow its advice, which shows the first answer in words."""
     with pytest.raises(tricc.InputError, match=cause) as refusal:
         read(content)
-    advice = re.search("With (--.*) it reads as", str(refusal.value))
+    advice = re.search("^Try: (.*)\n +(.*)", str(refusal.value), re.M)
     assert advice, refusal.value
-    return read_with_flags(content, advice[1])
+    answers = read_with_flags(content, advice[1])
+    assert first_answer(answers).split(": ", 1)[1] == advice[2].split(": ", 1)[1]
+    return answers

@@ -11,10 +11,10 @@ from torch import Tensor
 
 from tricc.core.shared.rows import Rows
 from tricc.errors import InputError, TriccWarning, check_choice
-from tricc.io.checked import Checked, check_total, narrow
-from tricc.io.columns.coherence import in_order
-from tricc.io.columns.responses import responses_or_warning
+from tricc.io.checked import Checked, check_total, in_order, narrow
+from tricc.io.detect.responses import responses_or_warning
 from tricc.io.from_memory import check_rows, declared
+from tricc.io.recipe import Recipe
 from tricc.support import ids, ranks
 from tricc.support.devices import Device, device_for
 from tricc.support.names import KINDS
@@ -51,6 +51,7 @@ class Triplets:
     worker_ids : array of the distinct workers, sorted, or None
     skipped : dict from a reason to the number of rows skipped for it
     source : str, how ``read_triplets`` read the input; else None
+    recipe : all that ``read_triplets`` needed to know of the input, with which it reads others alike; else None
     """
 
     kind: str
@@ -60,6 +61,7 @@ class Triplets:
     worker_ids: np.ndarray | None
     skipped: dict[str, int]
     source: str | None = None
+    recipe: Recipe | None = None
     # Three contiguous narrow columns: a quarter of the memory of int64 rows, and faster to sweep.
     _columns: Tensor
     # Each row's question, if some question gave several rows.
@@ -89,7 +91,7 @@ class Triplets:
 
     def _hold(self, checked: Checked) -> None:
         self.kind, self.items, self.worker_ids = checked.kind, checked.items, checked.worker_ids
-        self.skipped, self.source = checked.skipped, checked.source
+        self.skipped, self.source, self.recipe = checked.skipped, checked.source, checked.recipe
         self._columns = torch.from_numpy(checked.columns)
         self._first_answer, self._group_names = checked.first_answer, checked.group_names
         for name in _PER_ROW:

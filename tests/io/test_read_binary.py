@@ -140,7 +140,7 @@ def test_parquet_with_gaps_and_nesting():
 
 def test_parquet_without_its_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "pyarrow.parquet", None)
-    with pytest.raises(InputError, match=r"tricc\[parquet\]"):
+    with pytest.raises(InputError, match=r"\.\[parquet\]"):
         read(b"PAR1\x15")
 
 
@@ -149,8 +149,8 @@ def test_parquet_without_its_extra(monkeypatch):
     [
         (b"MATLAB 7.3 MAT-file" + bytes(600), "version 7.3.*-v7"),
         (mat(x=np.ones(5), y=np.ones(4)), "no array of ids.*'x' of shape"),
-        (pt(X=np.ones((4, 2), int)), r"2 columns; an answer needs 3\.$"),
-        ('[{"a": 1, "b": 2}]', r"an answer needs 3\.$"),
+        (pt(X=np.ones((4, 2), int)), r"2 columns; an answer needs 3\. For a table"),
+        ('[{"a": 1, "b": 2}]', r"an answer needs 3\. For a table"),
     ],
     ids=range(4),
 )

@@ -18,8 +18,8 @@ from study import as_text, assert_holds, named, read, rows_of, simulated
 import tricc
 from tricc import InputError, TriccWarning
 from tricc.io import limits, read_item_table
+from tricc.io.formats import splitting
 from tricc.io.item_tables import NAMES
-from tricc.io.tables import unquoted_text
 
 pytestmark = pytest.mark.filterwarnings("error::tricc.TriccWarning")
 
@@ -276,7 +276,7 @@ def test_sheet_is_asked_for_where_several_hold_answers():
 
 def test_workbook_without_its_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "openpyxl", None)
-    with pytest.raises(InputError, match=r"tricc\[xlsx\]"):
+    with pytest.raises(InputError, match=r"\.\[xlsx\]"):
         read(zipped({"[Content_Types].xml": ""}))
 
 
@@ -296,7 +296,7 @@ def test_wide_npy():
 
 def test_npy_is_mapped_and_never_copied_whole(tmp_path, monkeypatch):
     monkeypatch.setattr("tricc.support.ids._BLOCK", 1 << 12)
-    monkeypatch.setattr("tricc.io.columns.order_check._ROWS", 1 << 10)
+    monkeypatch.setattr("tricc.io.doubts.warnings._ORDER_ROWS", 1 << 10)
     rows = np.random.default_rng(0).integers(1, 1000, (400_000, 3)) * 3
     np.save(tmp_path / "rows.npy", rows)
     read(npy(simulated()))  # loads the reader's modules
@@ -358,12 +358,12 @@ def test_long_cell_is_read_and_the_csv_module_left_as_it_was():
 
 @pytest.mark.parametrize("seed", range(10))
 def test_fast_split_equals_a_plain_split(monkeypatch, seed):
-    monkeypatch.setattr(unquoted_text, "_BLOCK", 200)
+    monkeypatch.setattr(splitting, "_BLOCK", 200)
     rng = np.random.default_rng(seed)
     stem = "".join(rng.choice(list("ab0é"), 40))
     words = [stem[: rng.integers(4 * seed + 2)] + str(rng.integers(9)) * rng.integers(3) for _ in range(300)]
     rows = [[words[rng.integers(1 + line)] for _ in range(4)] for line in range(300)]
-    cells = unquoted_text.split("file", "\n".join(map(";".join, rows)).encode(), 0, b";", 4, [3, 0, 1])
+    cells = splitting.split_lines("file", "\n".join(map(";".join, rows)).encode(), 0, b";", 4, [3, 0, 1])
     assert np.array(cells.texts)[cells.codes.T].tolist() == [[row[3], row[0], row[1]] for row in rows]
     assert cells.filled.tolist() == [any(row) for row in rows]
 

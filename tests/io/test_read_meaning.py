@@ -92,7 +92,7 @@ def test_advice_for_numbers_without_a_header():
 
 
 def test_advice_names_levels_ties_and_practice():
-    rows = [[f"{(item + 1) / 8}" for item in row] for row in simulated(ANCHOR)]
+    rows = [[f"{(item + 1) / 8}" for item in row] for row in simulated(ANCHOR, 600)]
     head, *body = table(
         "s1,s2,s3,resp,phase", ANCHOR, lambda i, s, p: [s[1], s[0], s[2], "fj"[p], "main"], rows
     )
@@ -229,11 +229,11 @@ def sparse():
 
 @pytest.mark.parametrize(
     ("name", "keys"),
-    [("left_chosen", "10"), ("label", "10"), ("response", "LR"), ("side", ["top", "bottom"])],
+    [("left_chosen", "10"), ("response", "LR"), ("side", ["top", "bottom"])],
 )
-def test_a_coding_that_nothing_confirms_is_the_natural_one(name, keys):
+def test_a_coding_that_its_words_make_plain_needs_no_statistics(name, keys):
     rows = table(f"ref,left,right,{name}", ANCHOR, lambda i, shown, place: [*shown, keys[place]], sparse())
-    assert_holds(read_as_advised(rows, "cannot confirm"), sparse(), ANCHOR)
+    assert_holds(read_as_advised(rows), sparse(), ANCHOR)
 
 
 def test_the_person_is_advised_before_the_key_however_few_the_answers():

@@ -11,7 +11,7 @@ from study import NAMES, as_shown, as_text, assert_counts, assert_holds, named, 
 
 import tricc
 from tricc import InputError, TriccWarning
-from tricc.cli.messages import say_input
+from tricc.cli.input import say_input
 from tricc.io import limits
 from tricc.triplets import questions_of
 

@@ -1,9 +1,11 @@
 """What every command does around reading: it reads the answers, and says how it read them."""
 
 import argparse
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from tricc.cli.messages import say
+from tricc.io.recipe import FLAGS
 from tricc.support.words import counted
 
 if TYPE_CHECKING:
@@ -12,22 +14,38 @@ if TYPE_CHECKING:
 
 def input_paths(args: argparse.Namespace) -> list[str | None]:
     """The files that ``read_input`` reads, which no output may overwrite."""
-    return [*args.files]
+    return [*args.files, args.recipe]
 
 
 def output_paths(args: argparse.Namespace) -> list[str | None]:
     """The files that ``read_input`` writes."""
-    return []
+    return [args.save_recipe]
 
 
 def read_input(
-    args: argparse.Namespace, part: tuple[int, int] | None = None, by: str | None = None
+    args: argparse.Namespace,
+    part: tuple[int, int] | None = None,
+    by: str | None = None,
+    files: Sequence[str] | None = None,
 ) -> "Triplets":
-    """Read the answers that the options describe. ``groups_of`` then gives each row's cell of ``by``."""
-    from tricc.cli.options import _READING
-    from tricc.reading import read_grouped
+    """Read the answers that the options describe, and save their recipe if that is asked for.
 
-    return read_grouped(args.files, by, part=part, **{name: getattr(args, name) for name in _READING})
+    ``groups_of`` then gives each row's cell in the column ``by``. Further ``files``, such as answers to test
+    on, are read in place of the command's own with the same options, and their recipe is not saved.
+    """
+    from tricc.reading import read_grouped
+    from tricc.support.memory import TooLargeError
+
+    flags = {name: getattr(args, name) for name in FLAGS}
+    try:
+        answers = read_grouped(args.files if files is None else files, by, args.recipe, part=part, **flags)
+    except MemoryError as error:
+        raise TooLargeError(
+            "The files do not fit in memory. Read fewer at a time, or save the rows as .npy, which is mapped."
+        ) from error
+    if args.save_recipe is not None and answers.recipe and files is None and not (part and part[0]):
+        answers.recipe.save(args.save_recipe)
+    return answers
 
 
 def say_input(

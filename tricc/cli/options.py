@@ -1,26 +1,25 @@
 """The options that the subcommands share."""
 
 import argparse
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from tricc.errors import InputError
-from tricc.io.wildcards import expanded
+from tricc.io.recipe import FLAGS
 from tricc.support.names import KINDS
 
-if TYPE_CHECKING:
-    from tricc.triplets import Triplets
-
-
-_READING = (
-    *("kind", "columns", "answer", "answer_format", "votes", "ranked", "farthest", "ties", "where"),
-    *("worker", "weight", "header", "separator", "encoding", "sheet", "exact_names", "fractional", "strict"),
-)
+_SPECIAL: dict[str, dict[str, Any]] = {
+    "kind": {"choices": KINDS},
+    "where": {"action": "append", "default": []},
+    "header": {"action": argparse.BooleanOptionalAction},
+}
 
 
 class _Files(argparse.Action):
     """Expand wildcards at once, so that no output can overwrite a file that one stands for."""
 
     def __call__(self, parser: Any, namespace: Any, values: Any, option_string: Any = None) -> None:
+        from tricc.io.formats.unpacking import expanded
+
         setattr(namespace, self.dest, expanded(values))
 
 
@@ -31,69 +30,21 @@ def add_input_options(parser: argparse.ArgumentParser, *, required: bool = True)
         nargs="+" if required else "*",
         metavar="FILE",
         action=_Files,
-        help="answers: a text table, JSON, .xlsx, .parquet, .npy, .npz, .mat, .pt, .gz or .zip; "
+        help="answers: a text table, JSON, .xlsx, .parquet, .npy, .npz, .mat, .pt, .gz or .zip, or a study file; "
         "- is standard input",
     )
     group = parser.add_argument_group(
-        "reading", "Known layouts need none of these. A column is given by name, or by number from 1."
+        "reading",
+        "What is not given is detected, and known layouts need none of these. A column is given by name, or by number from 1.",
     )
+    for name, each in FLAGS.items():
+        how = {"action": "store_true"} if each.default is False else {"metavar": each.metadata["metavar"]}
+        how = {key: value for key, value in (how | _SPECIAL.get(name, {})).items() if value is not None}
+        group.add_argument(f"--{name.replace('_', '-')}", help=each.metadata["help"], **how)
     group.add_argument(
-        "--kind",
-        choices=KINDS,
-        help="the question: rows are (a, b, odd), (anchor, near, far) or (central, b, c); "
-        "default: what the header says, else odd-one-out",
+        "--recipe", metavar="R.json", help="read as this saved recipe says, and detect nothing"
     )
-    group.add_argument(
-        "--columns",
-        metavar="A,B,C",
-        help="the three item columns, in that order; with --answer, as they were shown "
-        "(an anchor first, with any number of options)",
-    )
-    group.add_argument(
-        "--answer",
-        metavar="COL",
-        help="the column with the chosen item or its position; or one column per pick",
-    )
-    group.add_argument(
-        "--answer-format",
-        metavar="F",
-        help="what the answer column holds: item, from-0, from-1, or a key per option, as in f,j; "
-        "default: detected",
-    )
-    group.add_argument("--votes", metavar="A,B", help="a column per option, with its votes or true and false")
-    group.add_argument(
-        "--ranked",
-        action="store_true",
-        help="several picks are in order, the nearest first; --votes are ranks",
-    )
-    group.add_argument(
-        "--farthest",
-        action="store_true",
-        help="the option chosen, or ranked first, is the least like the anchor",
-    )
-    group.add_argument("--ties", metavar="X", help="answers that choose no option, as s or 0,9")
-    group.add_argument(
-        "--where",
-        action="append",
-        default=[],
-        metavar="COL=VALUE",
-        help='read only the rows that pass; also !=, < and >, as in "rt>200"; may be repeated',
-    )
-    group.add_argument("--worker", metavar="COL", help="the column that says who answered")
-    group.add_argument("--weight", metavar="COL", help="the column that says how often the row was given")
-    group.add_argument(
-        "--header",
-        action=argparse.BooleanOptionalAction,
-        help="whether the first row names the columns; default: detected",
-    )
-    group.add_argument("--separator", metavar="SIGN", help="a sign, tab or space; default: detected")
-    group.add_argument("--encoding", metavar="NAME", help="such as cp1250 or shift_jis; default: detected")
-    group.add_argument(
-        "--sheet", metavar="NAME", help="the sheet of a workbook, or the array of a .npz, .mat or .pt file"
-    )
-    group.add_argument("--exact-names", action="store_true", help="never read Oak and oak as one item")
-    group.add_argument("--fractional", action="store_true", help="take numbers such as 0.1 for item names")
-    group.add_argument("--strict", action="store_true", help="make a skipped row an error")
+    group.add_argument("--save-recipe", metavar="R.json", help="write down how the files were read")
 
 
 def add_run_options(parser: argparse.ArgumentParser) -> None:
@@ -131,10 +82,3 @@ def _whole(text: str, least: int) -> int:
 def check_standard_input(inputs: list[str | None]) -> None:
     if inputs.count("-") > 1:
         raise InputError("Standard input (-) can be read only once.")
-
-
-def read_input(args: argparse.Namespace, part: tuple[int, int] | None = None) -> "Triplets":
-    """Read the answers that the options of ``add_input_options`` describe."""
-    from tricc.reading import read_triplets
-
-    return read_triplets(args.files, part=part, **{name: getattr(args, name) for name in _READING})

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 from tricc.cli.messages import say
 from tricc.cli.options import add_seed, at_least_0, at_least_1
 from tricc.errors import InputError
-from tricc.io.columns.layouts import HEADERS
 from tricc.io.output import check_outputs, whole_bytes, whole_file, write_csv
+from tricc.io.question_files import ROW_HEADERS as HEADERS
 from tricc.support.names import KINDS, ODD_ONE_OUT
 from tricc.support.words import counted
 

@@ -1,7 +1,8 @@
 """Files in and out.
 
-Reading has three stages: bytes to a table (``tables``), a table to one row per question (``questions``), and
-columns to answers (``columns``). The readers load on first use, so that writing needs no torch.
+Reading goes: bytes → table → detect → recipe → decode → answers → doubts. Of the packages ``formats``,
+``decode``, ``detect`` and ``doubts``, each imports only those before it, so that decoding cannot guess.
+The readers load on first use, so that writing needs no torch.
 """
 
 from importlib import import_module

@@ -1,18 +1,24 @@
 """What all reading ends in: a plain record of checked answers, from which ``Triplets`` is built."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from tricc.errors import InputError
+from tricc.io.recipe import Recipe
 from tricc.support import ids
-from tricc.support.names import ANCHOR, MOST_CENTRAL
+from tricc.support.names import ANCHOR, MOST_CENTRAL, ODD_ONE_OUT
 
 #: Scores are sums of fixed-point log-probabilities, which must stay exact in float64.
 MAX_ANSWERS = 2**38
-
 REPEATED, WEIGHTLESS = "an item is repeated", "the weight is 0"
+#: For each kind and each choice among the options, the order in which the shown items make a row.
+_ORDERS = {
+    ODD_ONE_OUT: [[1, 2, 0], [0, 2, 1], [0, 1, 2]],
+    ANCHOR: [[0, 1, 2], [0, 2, 1]],
+    MOST_CENTRAL: [[0, 1, 2], [1, 0, 2], [2, 0, 1]],
+}
 
 
 @dataclass
@@ -28,6 +34,7 @@ class Checked:
     questions: np.ndarray | None = None
     skipped: dict[str, int] = field(default_factory=dict)
     source: str | None = None
+    recipe: Recipe | None = None
     first_answer: str | None = None
     groups: np.ndarray | None = None
     group_names: np.ndarray | None = None
@@ -36,14 +43,36 @@ class Checked:
         return self.columns.shape[1]
 
 
+def in_order(shown: np.ndarray, picks: np.ndarray, kind: str) -> np.ndarray:
+    """The rows of ``kind``, from the items as shown and the option picked. (3, m), (m,) -> (3, m)"""
+    rows = shown.copy()
+    for pick, order in enumerate(_ORDERS[kind]):
+        picked = picks == pick
+        for target, source in enumerate(order):
+            if target != source:  # a product is several times faster than a masked copy
+                rows[target] += (shown[source] - shown[target]) * picked
+    return rows
+
+
+def in_words(row: Iterable[object], kind: str | None) -> str:
+    """One answer as a sentence, by which a person can tell a wrong reading of a file."""
+    texts = (" ".join(str(item).splitlines()) for item in row)
+    a, b, c = (text if len(text) <= 60 else f"{text[:28]}...{text[-29:]}" for text in texts)
+    if kind == ANCHOR:
+        return f"{a} is more like {b} than like {c}"
+    if kind == MOST_CENTRAL:
+        return f"{a} lies between {b} and {c}"
+    return f"{a} and {b} are alike, {c} is the odd one"
+
+
 def usable_rows(
     columns: np.ndarray,
     items: np.ndarray,
     kind: str,
     weights: np.ndarray | None = None,
     workers: np.ndarray | None = None,
-) -> tuple[Checked, int]:
-    """Take over ``columns``, less the rows that are no answer. Also return the first of those, or -1."""
+) -> tuple[Checked, int, int]:
+    """Take over ``columns``, less the rows that are no answer. Also return the first of those, and of the rest."""
     usable = np.empty(columns.shape[1], dtype=bool)
     for block in ids.blocks(len(usable)):
         a, b, c = columns[:, block]
@@ -55,7 +84,7 @@ def usable_rows(
     if workers is not None:
         answers.worker_ids, locate = ids.number(workers)
         answers.workers = locate(workers).astype(np.int64)
-    return answers, int(usable.argmin()) if skipped else -1
+    return answers, *((int(usable.argmin()), int(usable.argmax())) if skipped else (-1, 0))
 
 
 def narrow_columns(
@@ -73,16 +102,6 @@ def narrow_columns(
                 target[start : start + len(rows)] = locate(rows[:, column])
             start += len(rows)
     return columns, items
-
-
-def in_words(row: Sequence[object], kind: str) -> str:
-    """One answer as a sentence, by which a person can tell a wrong reading of a file."""
-    a, b, c = (text if len(text) <= 60 else f"{text[:28]}...{text[-29:]}" for text in map(str, row))
-    if kind == ANCHOR:
-        return f"{a} is more like {b} than like {c}"
-    if kind == MOST_CENTRAL:
-        return f"{a} lies between {b} and {c}"
-    return f"{a} and {b} are alike, {c} is the odd one"
 
 
 def skip_reasons(skipped: dict[str, int]) -> str:

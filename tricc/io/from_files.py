@@ -1,68 +1,54 @@
-"""Take files through the three stages of reading, and account for every row."""
+"""Take files through the stages of reading, and account for every row."""
 
 import os
 import warnings
-from collections.abc import Iterable, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 from tricc.errors import InputError, TriccWarning
-from tricc.io.advice import advise
-from tricc.io.checked import REPEATED, Checked, skip_reasons
-from tricc.io.columns.assembly import Outcome, assemble, describe
-from tricc.io.columns.coded_cells import names_of
-from tricc.io.columns.fates import LEFT_OUT, REASONS
-from tricc.io.columns.order_check import warn_of_order
-from tricc.io.columns.plain_arrays import plain_arrays, read_arrays
-from tricc.io.columns.roles import make_plan
-from tricc.io.flags import flag
-from tricc.io.options import Options, UnclearError
-from tricc.io.question_files import beside_others, is_question_file
-from tricc.io.questions.reshape import Questions, reshape
-from tricc.io.tables.formats import open_tables
-from tricc.io.tables.table import Table
-from tricc.io.wildcards import expanded
+from tricc.io.cells import listing
+from tricc.io.checked import Checked, skip_reasons
+from tricc.io.decode.assembly import Outcome, decode
+from tricc.io.decode.batch import LEFT_OUT, REASONS, Codebook, names_of
+from tricc.io.decode.nesting import flat_table
+from tricc.io.decode.part import Part
+from tricc.io.decode.reshape import reshape
+from tricc.io.detect.recipes import detect
+from tricc.io.doubts.suggestions import refusal
+from tricc.io.doubts.warnings import doubts
+from tricc.io.formats import open_files
+from tricc.io.formats.table import File
+from tricc.io.formats.unpacking import expanded
+from tricc.io.formats.workbooks import Workbook
+from tricc.io.recipe import COUNTS, PICKS, Column, Recipe, UnclearError, flag, flags_of
+
+_TITLE_ROWS = 50  # among which a recipe's header is sought
 
 
-def read_files(files: Any, options: Options, part: tuple[int, int]) -> Checked:
-    """``part`` is (rank, size): the share of the rows to keep."""
-    tables = list(open_tables(_inputs(files), options.encoding, options.separator, options.sheet))
-    shaped = _shaped(tables, options)
+def read_files(
+    inputs: Any, flags: Recipe, saved: Recipe | None, by: Column | None, share: tuple[int, int]
+) -> Checked:
+    """Read by the ``saved`` recipe, or else by one that is detected. ``share`` is (rank, size)."""
+    files, codebook = list(open_files(_inputs(inputs), flags.sheet or (saved or flags).sheet)), Codebook()
     try:
-        return _read(shaped, options, part)
+        recipes = detect(files, flags, codebook, by) if saved is None else _replayed(files, saved, flags)
+        parts = _filled(
+            [reshape(flat_table(file, recipe), recipe) for file, recipe in zip(files, recipes, strict=True)],
+            files,
+        )
+        outcome = decode(list(parts.values()), codebook, by, share)
     except UnclearError as error:
-        named = [each for each in shaped if error.cause.startswith(each.table.name)]
-        advice = advise(named[:1] + [each for each in shaped if each not in named[:1]], _read_alone)
-        raise InputError(f"{error.cause} {advice}" if advice else str(error)) from None
-
-
-def _read_alone(questions: Questions) -> Checked:
-    return _read([questions], replace(questions.options, strict=False), (0, 1))
-
-
-def _read(shaped: Sequence[Questions], options: Options, part: tuple[int, int]) -> Checked:
-    entries = [(questions.table, make_plan(questions)) for questions in shaped]
-    tables, plan = [table for table, _ in entries], entries[0][1]
-    name = names_of(tables)
-    if options.answer_format is not None and not any(plan.answers for _, plan in entries):
-        raise UnclearError(f"--answer-format was given, but {name} has no answer column.", "See --answer.")
-    if not options.fractional and (arrays := plain_arrays(entries)):
-        answers, place = read_arrays(arrays, plan, part)
-        answers.source = describe(tables, plan)
-        outcome = Outcome(answers, place and f"{place}: {REPEATED}", len(answers))
-        _account(outcome, name, options, part[1] == 1)
-    else:
-        outcome = assemble(entries, options)
-        _account(outcome, name, options, True)
-        answers = _share(outcome.answers, *part)
-    if len(plan.items) == 3 and all(
-        not p.named and not p.answers and p.items == plan.items for _, p in entries
-    ):
-        warn_of_order(name, answers, plan.items)
-    # Hundreds of files may draw the same doubt. Name the first.
-    for doubt, first in {doubt: table.name for table, p in reversed(entries) for doubt in p.doubts}.items():
-        warnings.warn(f"{first}: {doubt}", TriccWarning, stacklevel=5)
-    return answers
+        raise (refusal(error, files, flags) if saved is None else InputError(str(error))) from None
+    whole = share[1] == 1 or outcome.items is not None
+    for doubt in [
+        *_account(outcome, list(parts.values()), flags, whole),
+        *doubts(outcome, list(parts.values()), whole),
+    ]:
+        warnings.warn(doubt, TriccWarning, stacklevel=4)
+    outcome.answers.recipe = _as_one(parts)
+    return _share(outcome.answers, *share) if whole else outcome.answers
 
 
 def _inputs(files: Any) -> list[Any]:
@@ -82,45 +68,90 @@ def _inputs(files: Any) -> list[Any]:
     return inputs
 
 
-def _shaped(tables: Sequence[Table], options: Options) -> list[Questions]:
+def _filled(parts: list[Part], files: Sequence[File]) -> dict[File, Part]:
     """A participant who left at once leaves an empty file, which spoils nothing."""
-    entries, empty = [], []
-    mixed = not all(is_question_file(table) for table in tables if table.head)
-    for table in tables:
-        own = beside_others(table, options) if mixed and is_question_file(table) else options
-        questions = reshape(table, own) if table.head else None
-        if questions is not None and max(questions.table.head) >= questions.frame.start:
-            entries.append(questions)
-        else:
-            empty.append(table)
-    if not entries:
+    empty = [part.table for part in parts if part.is_empty]
+    if len(empty) == len(parts):
         raise InputError(f"There are no answers: no rows in {names_of(empty)}.")
     if empty:
-        warnings.warn(f"There are no rows in {names_of(empty)}.", TriccWarning, stacklevel=4)
-    return entries
+        warnings.warn(f"There are no rows in {names_of(empty)}.", TriccWarning, stacklevel=5)
+    return {file: part for file, part in zip(files, parts, strict=True) if not part.is_empty}
 
 
-def _account(outcome: Outcome, name: str, options: Options, whole: bool) -> None:
+def _as_one(parts: Mapping[File, Part]) -> Recipe:
+    """The recipe of most files, with those of the others."""
+    files = defaultdict(list)
+    for file, part in parts.items():
+        files[part.recipe].append(os.path.basename(file.name))
+    main, *others = sorted(files, key=lambda recipe: -len(files[recipe]))
+    return replace(main, others=tuple(replace(other, files=tuple(files[other])) for other in others))
+
+
+def _replayed(files: Sequence[File], saved: Recipe, flags: Recipe) -> list[Recipe]:
+    """For each file, the first of the saved recipes that it fits. A flag takes the place of what they say."""
+    recipes, given = [], flags_of(flags)
+    for recipe in replace(saved, others=()), *saved.others:
+        if lacking := [
+            name for name in ("kind", "columns", "form", "header") if getattr(recipe, name) in (None, ())
+        ]:
+            raise InputError(
+                f"The recipe is not whole: it lacks {listing(lacking)}. Make it with --save-recipe."
+            )
+        moved: dict[str, Any] = (
+            {"answer": (), "votes": (), "form": PICKS} if flags.answer and not recipe.answer else {}
+        )
+        moved = {"answer": (), "form": COUNTS} if flags.votes and not recipe.votes else moved
+        given["where"] = tuple(dict.fromkeys(recipe.where + flags.where))
+        recipes.append(replace(recipe, **moved | given))
+    return [replace(_fitting(file, recipes, flags), files=()) for file in files]
+
+
+def _fitting(file: File, recipes: list[Recipe], flags: Recipe) -> Recipe:
+    # A recipe with a header is checked by its names, and only UTF-8 is checked by its bytes.
+    name, refusals = os.path.basename(file.name), list[InputError]()
+    for recipe in sorted(recipes, key=lambda r: (name not in r.files, not r.header, r.encoding != "utf-8")):
+        if (
+            not flags.sheet
+            and isinstance(file, Workbook)
+            and recipe.sheet not in file.sheets
+            and len(file.sheets) == 1
+        ):
+            recipe = replace(recipe, sheet=next(iter(file.sheets)))
+        for title_rows in dict.fromkeys(
+            [recipe.title_rows, *range(_TITLE_ROWS * bool(recipe.header and not recipe.shapes))]
+        ):
+            try:
+                part = reshape(flat_table(file, recipe), replace(recipe, title_rows=title_rows))
+                if not part.is_empty or refusals:
+                    part.check()
+                return part.recipe
+            except InputError as error:
+                refusals.append(error)
+    raise InputError(f"The recipe does not fit. {refusals[0]}")
+
+
+def _account(outcome: Outcome, parts: Sequence[Part], flags: Recipe, whole: bool) -> Iterator[str]:
     """Report the skipped rows. ``whole`` is False if they are only one rank's share."""
-    answers, first = outcome.answers, outcome.first_skipped
+    answers, first, name = outcome.answers, outcome.first_skipped, names_of([part.table for part in parts])
     faults = {reason: count for reason, count in answers.skipped.items() if reason != REASONS[LEFT_OUT]}
-    where = " ".join(flag("where", condition) for condition in options.where)
-    if first is not None and options.strict:
+    if first is not None and parts[0].recipe.strict:
         raise InputError(f"{first}. Without --strict, such rows are skipped.")
     if whole and not len(answers):
         cause = f"every row was skipped ({skip_reasons(answers.skipped)}). The first is {first}"
-        other = f"no row passes {where}" if answers.skipped else "no row is a trial"
+        other = (
+            f"no row passes {flag('where', parts[0].recipe.where)}"
+            if answers.skipped
+            else "no row is a trial"
+        )
         raise InputError(f"There are no answers in {name}: {cause if first else other}.")
     if first is not None:
         count = sum(faults.values())
-        warnings.warn(
+        yield (
             f"Skipped {count:,} of {count + outcome.n_kept:,} rows{'' if whole else ' in this share'}: "
-            f"{skip_reasons(faults)}. The first is {first}.",
-            TriccWarning,
-            stacklevel=5,
+            f"{skip_reasons(faults)}. The first is {first}."
         )
-    if where and faults == answers.skipped and any(each.sign == "!=" for each in options.where):
-        warnings.warn(f"{where} leaves out no row of {name}. Is it misspelt?", TriccWarning, stacklevel=5)
+    if faults == answers.skipped and any(each.sign == "!=" for each in flags.where):
+        yield f"{flag('where', flags.where)} leaves out no row of {name}. Is it misspelt?"
 
 
 def _share(answers: Checked, rank: int, size: int) -> Checked:

@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 
 from tricc.errors import InputError, TriccWarning, check_choice
-from tricc.io.checked import Checked, check_total, narrow_columns, skip_reasons, usable_rows
-from tricc.io.columns import layouts
-from tricc.io.columns.coherence import in_order
-from tricc.io.columns.responses import responses_or_warning
+from tricc.io.checked import Checked, check_total, in_order, narrow_columns, skip_reasons, usable_rows
+from tricc.io.detect import layouts
+from tricc.io.detect.responses import responses_or_warning
 from tricc.support import ids
 from tricc.support.names import KINDS, ODD_ONE_OUT
 
@@ -30,7 +29,7 @@ def check_rows(X: Any, kind: str | None, weights: Any = None, workers: Any = Non
     else:
         kind, order = _meaning(header, kind)
         columns, items = narrow_columns([table], order)
-    answers, first = usable_rows(columns, items, kind, counts, who)
+    answers, first, _ = usable_rows(columns, items, kind, counts, who)
     if not len(answers):
         raise InputError(f"There are no answers: every row was skipped ({skip_reasons(answers.skipped)}).")
     if answers.skipped:

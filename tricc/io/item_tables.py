@@ -9,13 +9,16 @@ import numpy as np
 
 from tricc.errors import InputError, TriccWarning
 from tricc.io import limits
-from tricc.io.columns import names as column_names
-from tricc.io.guards import is_guarded, needs_guard
+from tricc.io.cells import as_number, clean, is_guarded, key, needs_guard, quoted
+from tricc.io.decode.nesting import flat_table
+from tricc.io.detect import names
+from tricc.io.detect.tables import find_table
+from tricc.io.formats import open_files
+from tricc.io.formats.arrays import ArrayTable
+from tricc.io.formats.table import Table
+from tricc.io.formats.text import TextTable
 from tricc.io.output import original_cell
-from tricc.io.tables.formats import open_tables
-from tricc.io.tables.npy import ArrayTable
-from tricc.io.tables.table import Table, as_number, clean, quoted
-from tricc.io.tables.text import TextTable
+from tricc.io.recipe import Recipe
 
 LABELS = ("cluster", "label", "group", "class", "category", "truth")
 NAMES = ("name", "displayname", "title", "label", "description")
@@ -33,9 +36,9 @@ _SEPARATOR = re.compile(r"\t|[,;|](?! )")
 def read_item_table(path: Any, prefer: tuple[str, ...] = LABELS) -> dict[str, str]:
     """Map each item, as text, to its entry in the column named one of ``prefer``, or else in the second."""
     table = one_table(path)
-    header, rows, key = _item_rows(table, prefer)
-    named = column_names.find(header, prefer)
-    return _entries(table, rows, key, key + 1 if named is None else named) or _no_rows(table)
+    header, rows, item_column = _item_rows(table, prefer)
+    named = names.find(header, prefer)
+    return _entries(table, rows, item_column, item_column + 1 if named is None else named) or _no_rows(table)
 
 
 def read_label_table(source: Any) -> dict[str, dict[str, str]]:
@@ -46,13 +49,13 @@ def read_label_table(source: Any) -> dict[str, dict[str, str]]:
     if hasattr(source, "reset_index") and _indexed_by_items(source):
         source = source.rename_axis("item").reset_index()
     table = one_table(source)
-    header, rows, key = _item_rows(table, LABELS)
+    header, rows, item_column = _item_rows(table, LABELS)
     found: dict[str, dict[str, str]] = {}
     for column in range(max((len(row) for _, row in rows), default=0)):
         name = "".join(header[column : column + 1])
-        if column != key and (column > key or column_names.key(name) not in _ROW_NUMBERS):
+        if column != item_column and (column > item_column or key(name) not in _ROW_NUMBERS):
             name = name if name and name not in found else f"column {column + 1}"
-            if labels := _entries(table, rows, key, column):
+            if labels := _entries(table, rows, item_column, column):
                 found[name] = labels
     return found or _no_rows(table)
 
@@ -60,10 +63,10 @@ def read_label_table(source: Any) -> dict[str, dict[str, str]]:
 def _indexed_by_items(frame: Any) -> bool:
     """Whether the items of a pandas DataFrame are its index, and none of its columns."""
     header = [str(name) for name in frame.columns]
-    if column_names.find(header, _KEYS[:2]) is not None:
+    if names.find(header, _KEYS[:2]) is not None:
         return False
     numbered = frame.index.name is None and frame.index.dtype.kind in "iu"
-    return not numbered or len(header) == 1 or column_names.find(header[:1], LABELS) == 0
+    return not numbered or len(header) == 1 or names.find(header[:1], LABELS) == 0
 
 
 def _item_rows(table: Table, prefer: tuple[str, ...]) -> tuple[list[str], _Rows, int]:
@@ -79,23 +82,27 @@ def _item_rows(table: Table, prefer: tuple[str, ...]) -> tuple[list[str], _Rows,
     if not (
         table.header
         or not first[0]
-        or column_names.find(first[:1], _KEYS) == 0
-        or column_names.find(first, (*LABELS, *NAMES)) is not None
+        or names.find(first[:1], _KEYS) == 0
+        or names.find(first, (*LABELS, *NAMES)) is not None
     ):
         return [], rows[top:], 0
-    named = column_names.find(first, prefer)
+    named = names.find(first, prefer)
     others = ["" if column == named else name for column, name in enumerate(first)]
-    key = column_names.find(others, _KEYS[:1])
-    if key is None:  # pandas leaves the name of its index empty, whether that holds items or row numbers
+    item_column = names.find(others, _KEYS[:1])
+    if (
+        item_column is None
+    ):  # pandas leaves the name of its index empty, whether that holds items or row numbers
         numbered = all(row[0].isdigit() for _, row in rows[top + 1 :]) and len(first) > 2 and named != 1
-        key = int(named == 0 or (not first[0] and numbered))
-    return first, rows[top + 1 :], key
+        item_column = int(named == 0 or (not first[0] and numbered))
+    return first, rows[top + 1 :], item_column
 
 
-def _entries(table: Table, rows: _Rows, key: int, value: int) -> dict[str, str]:
+def _entries(table: Table, rows: _Rows, item_column: int, value: int) -> dict[str, str]:
     found: dict[str, str] = {}
     for position, row in rows:
-        item, entry = (original_cell(row[column]) if column < len(row) else "" for column in (key, value))
+        item, entry = (
+            original_cell(row[column]) if column < len(row) else "" for column in (item_column, value)
+        )
         if item and entry and found.setdefault(item, entry) != entry:
             raise InputError(
                 f"{table.place(position)}: {quoted(item)} has {quoted(entry)} here "
@@ -115,7 +122,7 @@ def read_matrix(path: Any) -> tuple[np.ndarray, list[str] | None]:
         return table.values, None
     rows = filled_rows(table)
     if rows and (not rows[0][1][0] or any(as_number(cell) is None for cell in rows[0][1][1:] or rows[0][1])):
-        has_names = column_names.key(rows.pop(0)[1][0]) in ("", *_KEYS)
+        has_names = key(rows.pop(0)[1][0]) in ("", *_KEYS)
     else:
         has_names = False
     has_names = has_names or all(as_number(row[0]) is None for _, row in rows)
@@ -129,14 +136,14 @@ def read_matrix(path: Any) -> tuple[np.ndarray, list[str] | None]:
             raise InputError(
                 f"{table.place(position)}: {len(values[-1])} numbers, after {len(values[0])} above."
             )
-    names = [row[0] for _, row in rows] if has_names else None
-    if names is not None and (len(set(names)) < len(names) or not all(names)):
+    listed = [row[0] for _, row in rows] if has_names else None
+    if listed is not None and (len(set(listed)) < len(listed) or not all(listed)):
         raise InputError(f"{table.name}: each row needs a name of its own.")
-    return np.array(values), names
+    return np.array(values), listed
 
 
 def one_table(path: Any, encoding: str | None = None) -> Table:
-    tables = list(open_tables([path], encoding))
+    tables = [flat_table(file, find_table(file, Recipe(encoding=encoding))) for file in open_files([path])]
     if len(tables) != 1:
         raise InputError(f"{path} must hold one table; it holds {len(tables)}.")
     return tables[0]
@@ -173,7 +180,7 @@ def read_item_list(path: Any, encoding: str | None = None) -> tuple[list[str], s
 
 
 def _is_header(line: str) -> bool:
-    return column_names.find(re.split("[\t,;|]", line), _HEADERS) is not None
+    return names.find(re.split("[\t,;|]", line), _HEADERS) is not None
 
 
 def _whole_lines(name: str, lines: list[str]) -> list[str]:
@@ -187,7 +194,7 @@ def _column(table: Table, lines: list[str] | None) -> tuple[list[str], str]:
         return _whole_lines(table.name, lines)[1:], f"items under {quoted(lines[0])}"
     rows = filled_rows(table)
     header = rows[0][1] if rows else []
-    column = column_names.find(header, _HEADERS)
+    column = names.find(header, _HEADERS)
     if column is None:
         if any(any(row[1:]) for _, row in rows):
             raise _several_columns(table.name)

@@ -1,1 +1,0 @@
-"""Reading, stage 3: from columns to answers."""

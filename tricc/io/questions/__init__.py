@@ -1,1 +1,0 @@
-"""Reading, stage 2: from a table to one row per question."""

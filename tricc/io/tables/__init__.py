@@ -1,1 +1,0 @@
-"""Reading, stage 1: from bytes to a table."""
