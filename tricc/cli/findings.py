@@ -84,10 +84,9 @@ def _read_test(args: argparse.Namespace, answers: "Triplets") -> "Triplets":
     from tricc.judging.held_out import comparable
 
     try:
-        return comparable(
-            read_input(argparse.Namespace(**vars(args) | {"files": [args.test], "kind": answers.kind})),
-            answers,
-        )
+        further = argparse.Namespace(**vars(args) | {"files": [args.test], "kind": answers.kind})
+        further.save_recipe = None
+        return comparable(read_input(further), answers)
     except InputError as error:
         raise InputError(f"--test: {error}") from None
 

@@ -1,7 +1,6 @@
 """What every command does around reading: it reads the answers, and says how it read them."""
 
 import argparse
-from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from tricc.cli.messages import say
@@ -26,24 +25,22 @@ def read_input(
     args: argparse.Namespace,
     part: tuple[int, int] | None = None,
     by: str | None = None,
-    files: Sequence[str] | None = None,
 ) -> "Triplets":
     """Read the answers that the options describe, and save their recipe if that is asked for.
 
-    ``groups_of`` then gives each row's cell in the column ``by``. Further ``files``, such as answers to test
-    on, are read in place of the command's own with the same options, and their recipe is not saved.
+    ``groups_of`` then gives each row's cell in the column ``by``.
     """
     from tricc.reading import read_grouped
     from tricc.support.memory import TooLargeError
 
     flags = {name: getattr(args, name) for name in FLAGS}
     try:
-        answers = read_grouped(args.files if files is None else files, by, args.recipe, part=part, **flags)
+        answers = read_grouped(args.files, by, args.recipe, part=part, **flags)
     except MemoryError as error:
         raise TooLargeError(
             "The files do not fit in memory. Read fewer at a time, or save the rows as .npy, which is mapped."
         ) from error
-    if args.save_recipe is not None and answers.recipe and files is None and not (part and part[0]):
+    if args.save_recipe is not None and answers.recipe and not (part and part[0]):
         answers.recipe.save(args.save_recipe)
     return answers
 

@@ -171,7 +171,9 @@ class Search:
             if len(self.shown) > 3:
                 codings = [places, *([*places[:p], p + 1, p, *places[p + 2 :]] for p in places[:-1])]
             for anchor, coding in product(self.anchors if kind == ANCHOR else [0], codings):
-                if len(ties := tuple(cell for place, cell in enumerate(keys) if place not in coding)) <= 1:
+                ties, times = tuple(keys[p] for p in places if p not in coding), scores[[*coding]].sum(1)
+                rare = times.min() < 0.4 * times.mean() and (ties or (kind != ANCHOR and not self.kind))
+                if len(ties) <= 1 and not rare:  # a rare key is likelier a tie than an option
                     chosen = tuple(keys[place] for place in coding)
                     yield Guess(columns, kind, self._order(anchor), scores[[*coding]], chosen, ties)
 
