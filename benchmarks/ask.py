@@ -28,12 +28,14 @@ from sklearn.metrics import adjusted_rand_score as ari
 import tricc
 from tricc.asking import plan_questions
 from tricc.simulate import _answer, geometric, planted
+from tricc.support import study_size
 from tricc.support.names import KINDS, ODD_ONE_OUT
 
 ITEMS, NOISE = 150, 0.1
 MAIN = {("planted", 15): 10, ("blobs", 12): 8}  # each case's rounds
 FEW = ("planted", 2), ("planted", 4), ("blobs", 3)
 LARGE = 500  # rounds of random questions, whose clusters a study should approach
+RECOVERED, TOP_RUNG = 0.85, 18
 PUBLIC = "objects", "letters", "furniture", "wildlife", "instruments"
 
 #: "planted" or "blobs" and k, "random" and the number of items, or a set and its folder
@@ -172,6 +174,34 @@ def outlook(args: argparse.Namespace) -> Table:
         )
 
 
+def needed(args: argparse.Namespace) -> Table:
+    """The fewest random answers an item, on a ladder of steps of √2, with a mean ARI of ``RECOVERED``."""
+
+    @cache
+    def recovers(n: int, k: int, kind: str, rung: int) -> bool:
+        lost = 0.0
+        for seed in args.seeds:
+            points, truth = make_blobs(n, 8, centers=k, cluster_std=2.0, random_state=seed)
+            options = {"n_answers": n * round(2 ** (rung / 2)), "kind": kind, "random_state": seed}
+            lost += 1 - ari(truth, tricc.cluster(geometric(points, noise=NOISE, **options)).labels_)
+            if lost > (1 - RECOVERED) * len(args.seeds):
+                return False
+        return True
+
+    yield "answers an item", "clusters", *(f"{n:,} items" for n in study_size.ITEMS)
+    for kind, fine in product(args.kinds, (False, True)):
+        rung, cells = 8, []
+        for n in study_size.ITEMS:
+            k = study_size.fine_clusters(n) if fine else study_size.BROAD_CLUSTERS
+            while rung > 2 and recovers(n, k, kind, rung) and recovers(n, k, kind, rung - 1):
+                rung -= 1
+            while rung < TOP_RUNG and not recovers(n, k, kind, rung):
+                rung += 1
+            cells.append(round(2 ** (rung / 2)) if rung < TOP_RUNG else "more")
+            rung = min(rung, TOP_RUNG - 1)
+        yield kind, "√items" if fine else study_size.BROAD_CLUSTERS, *cells
+
+
 def timed(graded: bool, n: int, k: int, m: int, seed: int, ask: bool) -> tuple[float, float]:
     """Seconds of CPU for a fit or for 1,000 questions, and the peak memory of the process in MB."""
     warnings.simplefilter("ignore", tricc.TriccWarning)
@@ -206,6 +236,7 @@ def cost(args: argparse.Namespace) -> Table:
 
 PARTS = {
     "cost": cost,
+    "needed": needed,
     "gain": gain,
     "others": others,
     "random": random_answers,

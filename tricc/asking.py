@@ -22,6 +22,7 @@ from tricc.support.devices import Device, resolve_device
 from tricc.support.memory import explained, require
 from tricc.support.names import ANCHOR, KINDS, ODD_ONE_OUT
 from tricc.support.progress import progress_bar
+from tricc.support.study_size import size_advice
 from tricc.support.words import STRUCTURES, counted
 from tricc.triplets import Triplets, as_triplets, over, questions_of, rows_of
 
@@ -55,7 +56,7 @@ class Plan:
     def status(self) -> str:
         """What has been found and what more answers would do, in a few sentences."""
         if self.stability is None:
-            return "There are no answers yet, so every item is in doubt."
+            return f"There are no answers yet. {size_advice(self.n_items, self.kind)}"
         return _status(self.stability)
 
 

@@ -19,7 +19,6 @@ from tricc.core.new_items import answers as new_answers
 from tricc.core.new_items import map_model, questions
 from tricc.core.shared.block import PAIRS
 from tricc.core.shared.rows import Rows
-from tricc.methods.assignment import assign
 from tricc.simulate import _answer, geometric
 from tricc.support.names import ANCHOR, KINDS, MOST_CENTRAL, ODD_ONE_OUT
 
@@ -71,7 +70,7 @@ def test_chosen_questions_place_new_items_and_leave_the_model_alone(structure, k
         assert asked.shape == (80, 3) and ((asked >= KNOWN).sum(1) == 1).all()
         assert len(spelled(asked, kind) - spelled(rows, kind)) == 80
         rows = np.concatenate([rows, answer(asked, structure, kind)])
-    found = assign(model, rows)
+    found = model.assign(rows)
     assert found.items.tolist() == NEW.tolist()
     assert share_right(model, found) >= 0.9 and found.confidence.mean() > 0.8
     assert pickle.dumps(model) == before
@@ -81,7 +80,7 @@ def test_chosen_questions_place_new_items_and_leave_the_model_alone(structure, k
 def test_an_item_of_no_cluster_and_one_with_random_answers_get_a_low_confidence(structure):
     model = fitted(structure)
     rows = np.concatenate([answer(beside_known([*NEW, STRANGER], 80), structure), beside_known([99], 80)])
-    found = assign(model, rows)
+    found = model.assign(rows)
     assert share_right(model, found) == 1 and np.median(found.confidence[:-2]) > 0.95
     assert found.confidence[-2:].max() < 0.2
 
@@ -90,7 +89,7 @@ def test_an_item_of_no_cluster_and_one_with_random_answers_get_a_low_confidence(
 def test_the_confidence_after_few_answers_is_the_share_that_is_right(structure):
     model, rows = fitted(structure), answer(beside_known(np.tile(NEW, 20), 3), structure)
     copies = np.where(rows >= KNOWN, 100 + np.arange(len(rows))[:, None] // 3, rows)
-    found = assign(model, copies)
+    found = model.assign(copies)
     right = found.labels == model.labels_[TRUTH[np.tile(NEW, 20)]]
     for part in np.array_split(found.confidence.argsort(), 2):
         assert found.confidence[part].mean() == pytest.approx(right[part].mean(), abs=0.1)
@@ -102,7 +101,7 @@ def test_an_item_that_was_shown_only_beside_other_new_items_is_placed_through_th
     among = np.random.default_rng(0).choice(NEW[1:], (60, 2))
     among = np.column_stack([np.full(60, NEW[0]), among])[among[:, 0] != among[:, 1]]
     rows = answer(np.concatenate([beside_known(NEW[1:], 40), among]), structure)
-    found = assign(model := fitted(structure), rows)
+    found = (model := fitted(structure)).assign(rows)
     assert share_right(model, found) == 1 and found.confidence[0] > 0.8
 
 
@@ -133,13 +132,13 @@ def test_the_evidence_on_a_map_equals_a_sum_over_a_grid(kind, n_answers, monkeyp
 
 def test_weights_names_blocks_and_rows_about_known_items_change_nothing(monkeypatch):
     model, rows = fitted("flat"), answer(beside_known(NEW, 3), "flat")[:-2]
-    expected = assign(model, rows.repeat(2, 0))
+    expected = model.assign(rows.repeat(2, 0))
     monkeypatch.setattr(new_answers, "BLOCK_CELLS", 8)
     more = np.concatenate([rows, [[0, 1, 2]]])
-    found = assign(model, tricc.Triplets(more, weights=np.full(len(more), 2), items=range(81)))
+    found = model.assign(tricc.Triplets(more, weights=np.full(len(more), 2), items=range(81)))
     assert found.confidence[:-1] == pytest.approx(expected.confidence, abs=0.01)
     assert (found.items[-1], found.labels[-1]) == (80, -1) and np.isnan(found.confidence[-1])
-    assert [len(part) for part in assign(model, [[0, 1, 2]])] == [0, 0, 0]
+    assert [len(part) for part in model.assign([[0, 1, 2]])] == [0, 0, 0]
 
 
 def test_questions_go_to_the_items_in_doubt_and_equally_at_first():
@@ -160,7 +159,7 @@ def test_a_model_without_structure_gives_every_question_and_no_confidence(kind, 
     model = tricc.cluster([["a", "b", "c"], ["b", "c", "d"]], kind=kind)
     asked = tricc.next_questions([["a", "b", "new"]], most, model=model)
     assert len(spelled(asked, kind)) == most
-    found = assign(model, asked)
+    found = model.assign(asked)
     assert (found.items.tolist(), found.labels.tolist()) == (["new"], [0]) and np.isnan(found.confidence[0])
     with pytest.raises(tricc.InputError, match=f"allow only {most} different"):
         tricc.next_questions(None, most + 1, items=["new"], model=model)
@@ -173,7 +172,7 @@ def test_a_model_of_an_earlier_release_places_the_twin_of_an_item(release, metho
     model = pickle.loads(gzip.decompress(path.read_bytes()))
     answers = pickle.loads(gzip.decompress((path.parent / "triplets.pickle.gz").read_bytes()))
     rows = answers.items[answers.rows]
-    found = assign(model, np.where(rows == "sparrow", "twin", rows))
+    found = model.assign(np.where(rows == "sparrow", "twin", rows))
     assert found.labels.tolist() == model.labels_[model.items_ == "sparrow"].tolist()
     assert (tricc.next_questions(None, 2, items=["twin"], model=model) == "twin").sum() == 2
 
@@ -181,9 +180,9 @@ def test_a_model_of_an_earlier_release_places_the_twin_of_an_item(release, metho
 def test_clear_errors():
     model = fitted("flat")
     for call, message in [
-        (lambda: assign(model, [["a", "b", "c"]]), "mixes names with numbers"),
-        (lambda: assign(model, [[70, 71, 72]]), "No answer shows a new item beside one that the model knows"),
-        (lambda: assign(model, tricc.Triplets([[0, 1, 70]], kind=ANCHOR)), "hold anchor answers"),
+        (lambda: model.assign([["a", "b", "c"]]), "mixes names with numbers"),
+        (lambda: model.assign([[70, 71, 72]]), "No answer shows a new item beside one that the model knows"),
+        (lambda: model.assign(tricc.Triplets([[0, 1, 70]], kind=ANCHOR)), "hold anchor answers"),
         (lambda: tricc.next_questions(None, 1, items=[0, 1], model=model), "no new item"),
         (lambda: tricc.next_questions(None, 1, model=model), "no new item"),
         (
@@ -195,4 +194,4 @@ def test_clear_errors():
         with pytest.raises(tricc.InputError, match=message):
             call()
     with pytest.raises(NotFittedError):
-        assign(tricc.AutoClustering(), [[0, 1, 2]])
+        tricc.AutoClustering().assign([[0, 1, 2]])

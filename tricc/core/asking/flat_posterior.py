@@ -9,27 +9,24 @@ uncertainty is left, the more of the batch goes to probes within the clusters.
 """
 
 import math
+from itertools import islice
 
 import torch
 from torch import Tensor
 
-from tricc.core.asking.posterior import Posterior, draw, uniform
-from tricc.core.flat_model import flat_fit
+from tricc.core.asking.posterior import Posterior
+from tricc.core.flat_model import flat_fit, gibbs
 from tricc.core.flat_model.analysis import FlatAnalysis
-from tricc.core.shared.block import PAIRS, TABLE_SIZE, UNIT
-from tricc.core.shared.fit import Fit, Task
-from tricc.core.shared.flat import Flat
+from tricc.core.shared.block import PAIRS, TABLE_SIZE
+from tricc.core.shared.draws import draw, uniform
+from tricc.core.shared.fit import Fit
 from tricc.core.shared.labels import arange
-from tricc.core.shared.rows import Rows, number_keys
+from tricc.core.shared.rows import number_keys
 from tricc.support.names import MOST_CENTRAL
 
 CHAINS, SAMPLES_PER_CHAIN, THINNING_SWEEPS = 16, 4, 5  # each chain gives a few samples, some sweeps apart
 SWEEPS = 40
-MOST_GIBBS_UPDATES = (
-    8_000_000  # chains × sweeps × (rows + items × labels / 4); beyond it, each item is drawn on its own
-)
-UPDATED_SHARE = 0.5  # the share of the items that a sweep draws anew; if all were, pairs would swap for ever
-CONCENTRATION = 3.0  # the concentration of the prior on the clusters' shares
+MOST_GIBBS_UPDATES = 8_000_000  # beyond them, each item is drawn on its own
 TRUSTED_CONFIDENCE = 0.9  # the mean confidence above which the fit's k and error rate are taken over
 PRIOR_LAPSE_RATE = 0.15  # the share of random lapse_rate that is assumed until then
 LABELS_PER_ROOT_ITEM = 1.25  # and the number of labels, over √items
@@ -45,15 +42,15 @@ def flat_posterior(analysis: FlatAnalysis, fit: Fit, generator: torch.Generator)
         noise = max(noise / 2, fit.noise or flat_fit.noise_under(rows, task.kind, fit.labels))
     else:
         k = max(k, min(round(LABELS_PER_ROOT_ITEM * math.sqrt(n)), TABLE_SIZE // 4 // n))
-    scores = flat_fit.objective(task.kind, noise)
-    unit = UNIT * analysis.design_effect
+    worth = 1 / analysis.design_effect
 
-    start = _conditional(rows, scores, unit, fit.labels[None], k)[0]
+    start = gibbs.conditional(rows, task.kind, noise, fit.labels[None], k, worth)[0]
     start = start if fit.k > 1 else torch.ones_like(start)
     labels = draw(start, uniform(generator, rows.device, n, CHAINS * SAMPLES_PER_CHAIN)).T.contiguous()
-    chains = min(MOST_GIBBS_UPDATES // (SWEEPS * (len(rows) + n * k // 4)), CHAINS)
+    chains = min(gibbs.affordable_chains(rows, k, SWEEPS, MOST_GIBBS_UPDATES), CHAINS)
     if chains > 1 and not fit.sure:
-        labels = _gibbs(task, scores, unit, labels[:chains], k, generator)
+        run = islice(gibbs.sweeps(task, labels[:chains], k, noise, generator, worth), SWEEPS)
+        labels = torch.cat([state for _, state in run][::-THINNING_SWEEPS][:SAMPLES_PER_CHAIN])
     by_item, every = labels.T.int().contiguous(), arange(len(labels), labels)
     lapse_rate = noise / chance
 
@@ -71,28 +68,6 @@ def flat_posterior(analysis: FlatAnalysis, fit: Fit, generator: torch.Generator)
         WITHIN_SHARE,
         probe_share=HALF_PROBING_UNCERTAINTY / (HALF_PROBING_UNCERTAINTY + float(uncertainty.mean())),
     )
-
-
-def _conditional(rows: Rows, scores: Flat, unit: float, labels: Tensor, k: int) -> Tensor:
-    """Each item's chance of each label, given the others. The rows hold each chain. (b, n) -> (b, n, k)"""
-    counts = labels.new_zeros(len(labels), k).scatter_add_(1, labels, torch.ones_like(labels))
-    gains = scores.gains(rows, labels.reshape(-1), k).view(len(labels), -1, k).float()
-    return gains.div_(unit).add_((counts[:, None].float() + CONCENTRATION).log()).softmax(2)
-
-
-def _gibbs(
-    task: Task, scores: Flat, unit: float, state: Tensor, k: int, generator: torch.Generator
-) -> Tensor:
-    """Run the chains as one study, with a copy of the items and rows for each. (b, n) -> (samples, n)"""
-    rows, (b, n) = task.rows, state.shape
-    columns = (rows.columns[:, None].int() + (arange(b, state) * n).int()[:, None]).flatten(1)
-    copies = Rows(columns, b * n, None if rows.weights is None else rows.weights.repeat(b))
-    states = []
-    for lots in uniform(generator, rows.device, SWEEPS, b, n) / UPDATED_SHARE:
-        task.tick()
-        drawn = draw(_conditional(copies, scores, unit, state, k), lots[..., None]).squeeze(2)
-        states.append(state := torch.where(lots < 1, drawn, state))
-    return torch.cat(states[::-THINNING_SWEEPS][:SAMPLES_PER_CHAIN])
 
 
 def _uncertainty(labels: Tensor, k: int) -> Tensor:

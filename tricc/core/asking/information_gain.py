@@ -11,7 +11,8 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor
 
-from tricc.core.asking.posterior import Posterior, draw, uniform
+from tricc.core.asking.posterior import Posterior
+from tricc.core.shared.draws import draw, uniform
 from tricc.core.shared.kernels import sort_
 from tricc.core.shared.labels import arange, sizes
 from tricc.core.shared.rows import Rows, chunk_size, number_keys

@@ -6,9 +6,8 @@ from dataclasses import dataclass, replace
 import torch
 from torch import Tensor
 
+from tricc.core.shared.draws import uniform
 from tricc.core.shared.kernels import positions
-
-STEPS_PER_CHANCE = 1 << 30  # chances are summed as whole numbers, this many to 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,13 +44,3 @@ class Posterior:
             uncertainty=torch.where(known, self.uncertainty[own], 1),
             chances=chances,
         )
-
-
-def uniform(generator: torch.Generator, device: torch.device, *shape: int) -> Tensor:
-    return torch.rand(shape, generator=generator, dtype=torch.float64, device="cpu").to(device)
-
-
-def draw(chances: Tensor, lots: Tensor) -> Tensor:
-    """Turn uniform ``lots`` (..., s) into draws from ``chances`` (..., k), each at most 1. -> (..., s)"""
-    mass = (chances * STEPS_PER_CHANCE).long().cumsum(-1)
-    return torch.searchsorted(mass, (lots * mass[..., -1:]).long(), right=True)

@@ -17,9 +17,9 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from tricc.core.asking.posterior import draw
 from tricc.core.new_items.answers import Answers, log_likelihood, pair_chances
 from tricc.core.new_items.models import ItemModel
+from tricc.core.shared.draws import draw
 from tricc.core.shared.labels import sizes
 from tricc.core.shared.starts import means
 from tricc.support.names import MOST_CENTRAL

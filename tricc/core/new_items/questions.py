@@ -12,9 +12,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from tricc.core.asking.posterior import draw, uniform
 from tricc.core.new_items.answers import BLOCK_CELLS, Answers, by_item
 from tricc.core.new_items.models import ItemModel
+from tricc.core.shared.draws import draw, uniform
 from tricc.core.shared.kernels import positions
 from tricc.core.shared.labels import arange, sizes
 from tricc.core.shared.rows import Rows
