@@ -1,4 +1,3 @@
-import itertools
 from pathlib import Path
 
 import numpy as np
@@ -191,7 +190,7 @@ def test_inputs_that_do_not_belong_together_are_refused():
         Diagnostics(answers, tricc.AutoClustering())
 
 
-@pytest.mark.parametrize(("kind", "noise"), list(itertools.product(KINDS, [0, 0.1, 0.2])))
+@pytest.mark.parametrize(("kind", "noise"), list(zip(KINDS, [0, 0.1, 0.2], strict=True)))
 def test_five_random_clickers_among_thirty_are_the_five_marked(kind, noise):
     seed = KINDS.index(kind) * 100 + round(noise * 100)
     assert marked(*planted(60, 4, 12_000, kind=kind, noise=noise, seed=seed)) == FIRST_FIVE

@@ -10,7 +10,7 @@ from markupsafe import Markup
 
 # Control characters and lone surrogates are not valid in SVG; direction overrides reverse other text.
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
-_WORD_START = re.compile(r"(?<=[ _/\\-])|(?=\.[A-Za-z])|(?<=[a-z])(?=[A-Z])")
+_WORD_START = re.compile(r"(?<=[ _/\\…-])|(?=\.[A-Za-z])|(?<=[a-z])(?=[A-Z])")
 _LONG_RUN = re.compile(r"\S{13}")
 
 
@@ -20,9 +20,9 @@ def printable(name: object, width: int = 200) -> str:
     return line if len(line) <= width else line[: width - 1] + "…"
 
 
-def breakable(name: object) -> Markup:
+def breakable(name: object, width: int = 200) -> Markup:
     """Escaped, and free to wrap between the words of a name such as ``red_fox_01.jpg``."""
-    line = printable(name)
+    line = printable(name, width)
     return Markup("<wbr>").join(_WORD_START.split(line) if _LONG_RUN.search(line) else [line])
 
 
