@@ -21,8 +21,8 @@ Question = Sequence[int]  # three items, by their numbers in the study file
 class Dealer:
     """Only ``restock`` may be called from another thread than that of the commits."""
 
-    def __init__(self, study: Study) -> None:
-        self._study, self._rng = study, np.random.default_rng()
+    def __init__(self, study: Study, seed: int | None = None) -> None:
+        self._study, self._rng = study, np.random.default_rng(seed)
         self._items = np.array(list(study.items))
         self._chosen: deque[Question] = deque()
         self._balanced = self._new_balanced()
