@@ -88,27 +88,33 @@ def win_table(results: Results) -> str:
     for method, rival in pairs + [("auto", rival) for rival in ("ls-ad-vc", "crowdclust", "tste")]:
         level, better, cases = wins(results, method, rival)
         if cases:
-            paper = _rate(PAPER_WINS[rival], PAPER_CASES) if method == "ls-ad-vc" else "–"
-            rows.append([NAMES[method], NAMES[rival], _rate(level, cases), paper, _rate(better, cases)])
-    return markdown(["method", "against", "at least as good", "in the paper", "strictly better"], rows)
-
-
-def _rate(count: int, cases: int) -> str:
-    return f"{count / cases:.1%} ({count} of {cases})"
+            paper = f"{PAPER_WINS[rival] / PAPER_CASES:.1%}" if method == "ls-ad-vc" else "–"
+            rows.append(
+                [
+                    NAMES[method],
+                    NAMES[rival],
+                    str(cases),
+                    f"{level / cases:.1%}",
+                    paper,
+                    f"{better / cases:.1%}",
+                ]
+            )
+    return markdown(
+        ["method", "against", "cases", "at least as good", "in the paper", "strictly better"], rows
+    )
 
 
 def cluster_table(results: Results) -> str:
-    """Table I. A cell holds the means for the four values of k, with the paper's in brackets."""
+    """Table I: for each k, our mean number of clusters and then the paper's."""
     rows = []
-    for b, method in product(NOISES, ("ls-ad-vc", "ls-eq-vc", "crowdclust", "tste", "auto")):
-        cells = [f"{b:g}", NAMES[method]]
-        for column, a in enumerate(TABLE_FRACTIONS):
-            ours = (mean(results.get(method, []), "clusters", k=k, a=a, b=b) for k in KS)
-            cells.append(", ".join(_number(value, 1).removesuffix(".0") for value in ours))
-            if (b, method) in PAPER_TABLE:
-                cells[-1] += f"<br>({', '.join(map(str, PAPER_TABLE[b, method][4 * column :][:4]))})"
-        rows.append(cells)
-    return markdown(["b", "method", *(f"a = {a:g}" for a in TABLE_FRACTIONS)], rows)
+    for b, a, method in product(
+        NOISES, TABLE_FRACTIONS, ("ls-ad-vc", "ls-eq-vc", "crowdclust", "tste", "auto")
+    ):
+        ours = [mean(results.get(method, []), "clusters", k=k, a=a, b=b) for k in KS]
+        theirs = PAPER_TABLE.get((b, method), [None] * 16)[len(KS) * TABLE_FRACTIONS.index(a) :]
+        means = (value for pair in zip(ours, theirs, strict=False) for value in pair)
+        rows.append([f"{b:g}", f"{a:g}", NAMES[method], *(_number(x, 1).removesuffix(".0") for x in means)])
+    return markdown(["b", "a", "method", *(head for k in KS for head in (f"k = {k}", "paper"))], rows)
 
 
 def figure(results: Results) -> Figure:
@@ -144,7 +150,7 @@ def figure(results: Results) -> Figure:
 TABLES = {
     "accuracy": ("Mean adjusted Rand index", accuracy_table),
     "wins": ("Win rates", win_table),
-    "clusters": ("Table I: clusters found at k = 2, 4, 8, 16 (the paper's in brackets)", cluster_table),
+    "clusters": ("Table I: clusters found", cluster_table),
 }
 
 

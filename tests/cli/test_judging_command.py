@@ -60,13 +60,15 @@ def test_a_share_changes_no_label_and_a_method_without_a_map_draws_what_it_has(r
 
 
 def test_two_conditions_are_compared_in_the_summary_the_labels_and_the_report(run):
-    out, err = run("cluster", "both.csv", "--by", "condition", "--truth", "truth.csv", "--report", "r.html")
+    flags = "--by condition --where worker!=15 --truth truth.csv --report r.html"
+    out, err = run("cluster", "both.csv", *flags.split())
     assert "Compared: <day> and night differ (p = 0.00" in err and "Moved:    1 item: i04" in err
     assert "No group: 3 answers" in err
     labels, html = pd.read_csv(io.StringIO(out)), Path("r.html").read_text("utf-8")
     assert labels.columns[-3:].tolist() == ["cluster_condition=<day>", "cluster_condition=night", "moved"]
     assert labels["item"][labels["moved"] == 1].tolist() == ["i04"]
     assert "<day>" not in html and html.count('class="grid counts"') >= 3 and "1 item moved" in html
+    assert "We excluded 100 rows of the data (100 where “worker!=15” does not hold)." in html
 
 
 @pytest.mark.parametrize(

@@ -50,7 +50,7 @@ def test_the_quick_mode_resumes_after_an_interruption_and_reruns_one_method(scri
         lines = (tmp_path / f"{method}.jsonl").read_text().splitlines()
         assert [json.loads(line)["k"] for line in lines] == [2, 8]
     summary = (tmp_path / "summary.md").read_text()
-    assert "| Ls-AD-VC | 2 | 1.000 |" in summary and "(894 of 924)" in summary
+    assert "| Ls-AD-VC | 2 | 1.000 |" in summary and "| 96.8% |" in summary
     assert (tmp_path / "experiment1.png").read_bytes().startswith(b"\x89PNG")
 
     calls.clear()
@@ -65,8 +65,8 @@ def test_the_summary_of_results_worked_by_hand(script, tmp_path):
     shutil.copy(ROOT / "docs" / "paper.md", tmp_path)
     summary.write(results, tmp_path, tmp_path)
     page = (tmp_path / "paper.md").read_text("utf-8")
-    assert "| Ls-AD-VC | t-STE | 66.7% (2 of 3) | 81.3% (751 of 924) | 33.3% (1 of 3) |" in page
-    assert "| –, –, 8.5, –<br>(2, 4, 8, 14.3) |" in page
+    assert "| Ls-AD-VC | t-STE | 3 | 66.7% | 81.3% | 33.3% |" in page
+    assert "| 0 | 0.1 | Ls-AD-VC | – | 2 | – | 4 | 8.5 | 8 | – | 14.3 |" in page
     panels = summary.figure(results).axes
     assert len(panels) == 9
     assert panels[5].get_title() == "k = 8, a = 0.1"

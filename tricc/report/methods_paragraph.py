@@ -64,7 +64,10 @@ def _data(diagnostics: Diagnostics) -> Iterator[str]:
     yield f"{text}."
     if answers.skipped:
         rows = counted(sum(answers.skipped.values()), "row")
-        yield f"We excluded {rows} of the data ({printable(skip_reasons(answers.skipped), 1000)})."
+        reasons = skip_reasons(answers.skipped)
+        if answers.recipe is not None:
+            reasons = reasons.replace("--where", f"“{' and '.join(map(str, answers.recipe.where))}”")
+        yield f"We excluded {rows} of the data ({printable(reasons, 1000)})."
     elif answers.source is not None:
         yield "No row of the data was excluded."
 
