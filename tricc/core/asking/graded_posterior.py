@@ -36,8 +36,8 @@ def graded_posterior(analysis: GradedAnalysis, fit: Fit, generator: torch.Genera
     noise, attention = _mirrored_normal(generator, table, 3, 2, 1), found.attention.mean()
 
     def chances(questions: Tensor) -> Tensor:
-        at = table.index_select(0, questions.flatten()).unflatten(0, questions.shape)
-        apart = sampled_distances(*at.unbind(3), noise, PAIRS[kind])
+        mean, variances = table.index_select(0, questions.flatten()).unflatten(0, questions.shape).unbind(3)
+        apart = sampled_distances(mean, variances, noise, PAIRS[kind])
         shares = (apart if kind == MOST_CENTRAL else apart.neg_()).softmax(0)
         return shares.mul_(attention).add_((1 - attention) / len(apart))
 
