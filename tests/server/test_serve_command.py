@@ -15,6 +15,7 @@ from tricc.cli import main, serve
 from tricc.io.item_folders import read_item_folder
 from tricc.server import app
 from tricc.server.study import open_study
+from tricc.support.study_size import size_advice
 
 
 @pytest.fixture(autouse=True)
@@ -33,6 +34,7 @@ def run(*flags):
 def test_it_listens_on_loopback_and_remembers_its_flags(folder, capsys):
     assert run("--items", "pictures", "--kind", "anchor", "--per-person", "7", "--random") == 0
     assert "Page:     http://127.0.0.1:" in (first := capsys.readouterr().err)
+    assert size_advice(12, "anchor") in first
     assert run("--checks", "0") == 0
     said = capsys.readouterr().err
     assert (

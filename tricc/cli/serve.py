@@ -13,6 +13,7 @@ from tricc.cli.messages import say, show_warning
 from tricc.cli.options import at_least_0, at_least_1
 from tricc.errors import InputError, TriccWarning
 from tricc.support.names import KINDS
+from tricc.support.study_size import size_advice
 from tricc.support.words import counted
 
 if TYPE_CHECKING:
@@ -73,6 +74,7 @@ def _say_study(name: str, study: "Study") -> None:
     order = "balanced and random" if study.random else "balanced at first, and then chosen"
     share = f"{100 * study.checks:g}%"
     say(f"Asking:   {counted(study.per_person, 'question')} a person, {share} of them checks; {order}")
+    say(f"Size:     {size_advice(len(study.items), study.kind)}")
 
 
 def _say_addresses(study: "Study", host: str, port: int) -> None:

@@ -21,6 +21,7 @@ from tricc.server.commits import Commits
 from tricc.server.refits import Refits
 from tricc.server.study import Study
 from tricc.server.workers import CHANCE, workers_of
+from tricc.support.study_size import size_advice
 
 LISTED_WORKERS = 1000  # on the page; the download has all
 ACTIVE_SECONDS = 120  # since a worker's last answer
@@ -65,6 +66,7 @@ class OwnerRoutes:
             attention=attention,
             low_attention=LOW_ATTENTION,
             chance=CHANCE[study.kind],
+            size_advice=size_advice(len(study.items), study.kind),
             refits=self._refits,
             fault=self._commits.fault,
         )
