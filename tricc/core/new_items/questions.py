@@ -20,7 +20,8 @@ from tricc.core.shared.labels import arange, sizes
 from tricc.core.shared.rows import Rows
 from tricc.support.names import ANCHOR
 
-FIRST_DESIGNS = 12  # items without answers are all alike, and share this many series of questions
+FIRST_DESIGNS = 12  # items without answers are all alike, and share this many series of questions,
+FIRST_CLASS_STEPS = 2000  # or fewer, so that series × questions × classes stays below this
 UNCERTAINTY_LEFT = 0.4  # the share of an item's uncertainty that one answer is taken to leave
 LEAST_UNCERTAINTY = 1e-3
 MOST_CHOSEN = 24  # questions about an item in one batch; any more are random
@@ -93,9 +94,10 @@ def placing_questions(
     for quota in quotas[answered & (quotas > 0)].unique().tolist():
         choose(positions(answered & (quotas == quota)), LATER_EFFORT, min(quota, MOST_CHOSEN))
     unanswered = positions(~answered & (quotas > 0))
-    if len(unanswered):
-        choose(unanswered[:FIRST_DESIGNS], FIRST_EFFORT, min(int(quotas[unanswered].max()), MOST_CHOSEN))
-    for item, like in zip(unanswered.tolist(), cycle(unanswered[:FIRST_DESIGNS].tolist())):
+    steps = min(int(quotas.masked_fill(answered, 1).max()), MOST_CHOSEN) or 1
+    designs = unanswered[: min(max(FIRST_CLASS_STEPS // (classes * steps), 1), FIRST_DESIGNS)]
+    choose(designs, FIRST_EFFORT, steps)
+    for item, like in zip(unanswered.tolist(), cycle(designs.tolist())):
         chosen[item], asked[item] = chosen[like], set()
     batch = [
         (u, n_known + item, v) if turned else (n_known + item, u, v)
