@@ -3,6 +3,8 @@
 import io
 import random
 import sys
+import tracemalloc
+import uuid
 
 import numpy as np
 import pytest
@@ -136,6 +138,83 @@ def test_parquet_with_gaps_and_nesting():
         anchor=SHOWN[:, 0], options=SHOWN[:, 1:].tolist(), result=[{"choice": p} for p in PLACES]
     )
     assert_holds(read(content), ROWS.tolist(), ANCHOR)
+
+
+def arrow_file(table, **options):
+    return saved(lambda file: pytest.importorskip("pyarrow.parquet").write_table(table, file, **options))
+
+
+@pytest.mark.parametrize("delta", [None, "DELTA_BYTE_ARRAY", "DELTA_LENGTH_BYTE_ARRAY"])
+@pytest.mark.parametrize("text", ["string", "large_string"])
+def test_parquet_text_of_any_encoding_in_row_groups(delta, text):
+    arrow = pytest.importorskip("pyarrow")
+    shown, chosen, _ = zip(*as_shown(named(), "odd-one-out"), strict=True)
+    word, options = (
+        getattr(arrow, text)(),
+        {"use_dictionary": False, "column_encoding": delta} if delta else {},
+    )
+    fields = arrow.struct([(name, word) for name in "abc"])
+    for name, column in {
+        "options": arrow.array(shown, arrow.list_(word)),
+        "shown": arrow.array(map(tuple, shown), fields),
+    }.items():
+        table = arrow.table({name: column, "choice": arrow.array(chosen, word)})
+        assert_holds(read(arrow_file(table, row_group_size=70, **options)), named())
+    assert len(read(parquet(a=[1], b=[2], odd=[3], nothing=[None]))) == 1
+
+
+def test_parquet_with_uuids():
+    arrow = pytest.importorskip("pyarrow", "21")
+    ids = [uuid.UUID(int=(item + 1) << 100) for item in range(12)]
+    rows = np.array(ids)[simulated()]
+    columns = [arrow.array([each.bytes for each in column], arrow.uuid()) for column in rows.T]
+    answers = read(
+        arrow_file(arrow.table([*columns, columns[0]], ["a", "b", "odd", "worker"]), row_group_size=70)
+    )
+    assert_holds(answers, rows.astype(str).tolist())
+    assert answers.worker_ids.tolist() == sorted(map(str, ids))
+
+
+def test_parquet_is_measured_as_it_unpacks(monkeypatch):
+    monkeypatch.setattr(limits, "SPELLED_OUT_BYTES", 1 << 20)
+    monkeypatch.setattr(limits, "SPELLED_OUT_RATIO", 10)
+    arrow, long = pytest.importorskip("pyarrow"), "x" * 10_000
+    items = dict(zip(("a", "b", "odd"), np.array(simulated()).T, strict=True))
+    assert_holds(read(arrow_file(arrow.table(items | {"note": [long] * 240}))), simulated())
+    for note, options in (
+        (arrow.array([long.encode()] * 240, arrow.binary(len(long))), {}),
+        ([[long]] * 240, {}),
+        ([long] * 240, {"use_dictionary": False, "column_encoding": {"note": "DELTA_BYTE_ARRAY"}}),
+    ):
+        with pytest.raises(InputError, match="more than 1 MiB and 10 times its size"):
+            read(arrow_file(arrow.table(items | {"note": note}), **options))
+
+
+def test_matlab_cells_are_counted_and_take_only_their_own_room(monkeypatch):
+    cells = np.array([*named(n_answers=600), ["x" * 100_000, "fig", "ash"]], dtype=object)
+    content = mat(T=cells)
+    tracemalloc.start()
+    assert len(tricc.read_triplets(io.BytesIO(content), exact_names=True)) == 601
+    assert tracemalloc.get_traced_memory()[1] < 50 << 20  # 700 MB if each were as long as the longest
+    tracemalloc.stop()
+    monkeypatch.setattr(limits, "MATLAB_CELLS", 1000)
+    for content in mat(T=np.full((400, 3), "", dtype=object)), mat(False, study={"T": cells}):
+        with pytest.raises(InputError, match="more than 1,000 cells"):
+            read(content)
+
+
+@pytest.mark.parametrize(
+    ("version", "safe"), [("2.5.1", False), ("2.9.1+cu128", False), ("2.10.0a0", False), ("2.10.0+cpu", True)]
+)
+def test_a_pt_file_is_not_opened_by_a_torch_with_a_flawed_loader(monkeypatch, version, safe):
+    content = pt(X=simulated())
+    monkeypatch.setattr(torch, "__version__", version)
+    if safe:
+        assert_holds(read(content), simulated())
+        return
+    monkeypatch.setattr(torch, "load", None)
+    with pytest.raises(InputError, match=r"before 2\.10\.0.*CVE-2026-24747.*Upgrade torch"):
+        read(content)
 
 
 def test_parquet_without_its_extra(monkeypatch):

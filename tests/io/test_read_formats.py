@@ -10,16 +10,17 @@ import sys
 import tracemalloc
 import warnings
 import zipfile
+from unittest import mock
 
 import numpy as np
 import pytest
-from study import as_text, assert_holds, named, read, rows_of, simulated
+from study import as_text, assert_holds, named, read, read_with_flags, rows_of, simulated
 
 import tricc
 from tricc import InputError, TriccWarning
 from tricc.io import limits, read_item_table
 from tricc.io.formats import splitting
-from tricc.io.item_tables import NAMES
+from tricc.io.item_tables import NAMES, read_label_table
 
 pytestmark = pytest.mark.filterwarnings("error::tricc.TriccWarning")
 
@@ -274,6 +275,25 @@ def test_sheet_is_asked_for_where_several_hold_answers():
     assert rows_of(read(content, sheet="Main")) == [[4, 5, 6]]
 
 
+def test_a_cell_that_is_only_formatted_is_not_held(monkeypatch):
+    book, content = pytest.importorskip("openpyxl").Workbook(), io.BytesIO()
+    for number, row in enumerate([HEADER, *simulated()], 1):
+        book.active.append(row)
+        book.active[f"XFD{number}"].number_format = "0.00"
+    book.save(content)
+    monkeypatch.setattr(limits, "WORKBOOK_CELLS", 1000)
+    assert rows_of(read(content.getvalue())) == simulated()
+    monkeypatch.setattr(limits, "CELLS", 100_000)
+    with pytest.raises(InputError, match="spans more than 100,000 cells"):
+        read(content.getvalue())
+
+
+def test_running_out_of_memory_gets_the_advice_for_reading(monkeypatch):
+    monkeypatch.setattr("tricc.io.from_files.decode", mock.Mock(side_effect=MemoryError))
+    with pytest.raises(InputError, match=r"files do not fit in memory[.] Read fewer"):
+        read_with_flags("1,2,3", "")
+
+
 def test_workbook_without_its_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "openpyxl", None)
     with pytest.raises(InputError, match=r"\.\[xlsx\]"):
@@ -389,3 +409,13 @@ def test_item_table(text, labels, names):
 def test_bad_item_table(text, message):
     with pytest.raises(InputError, match=message):
         read_item_table(io.StringIO(text))
+
+
+def test_every_column_of_labels_is_read():
+    frame = pytest.importorskip("pandas").DataFrame(
+        {"fine": [1, 2], "coarse": ["x", None]}, index=["fig", "ash"]
+    )
+    labels = {"fine": {"fig": "1", "ash": "2"}, "coarse": {"fig": "x"}}
+    listed = frame.rename_axis("item").reset_index()
+    for source in frame, listed, io.StringIO(frame.to_csv()), io.StringIO(listed.to_csv()):
+        assert read_label_table(source) == labels

@@ -72,7 +72,7 @@ def usable_rows(
     weights: np.ndarray | None = None,
     workers: np.ndarray | None = None,
 ) -> tuple[Checked, int, int]:
-    """Take over ``columns``, less the rows that are no answer. Also return the first of those, and of the rest."""
+    """Take over ``columns``, less the rows that are no answer. Also give the first of each sort."""
     usable = np.empty(columns.shape[1], dtype=bool)
     for block in ids.blocks(len(usable)):
         a, b, c = columns[:, block]
@@ -114,9 +114,7 @@ def narrow(n_items: int) -> type:
 
 def check_total(weights: np.ndarray) -> np.ndarray:
     if int(weights.max(initial=0)) > MAX_ANSWERS or weights.sum(dtype=np.float64) > MAX_ANSWERS:
-        raise InputError(
-            f"The weights add up to more than {MAX_ANSWERS:,}, the most that is counted exactly."
-        )
+        raise InputError(f"The weights add up to more than {MAX_ANSWERS:,}, the most that is exact.")
     return weights
 
 

@@ -73,7 +73,7 @@ def is_reversed(rows: np.ndarray) -> bool:
 def coding_fits(
     shown: np.ndarray, picks: np.ndarray, kind: str, rows: Any = True
 ) -> dict[tuple[int, ...], float]:
-    """The agreement if, in ``rows``, the picks of each order stand for the first option, the second and so on."""
+    """The agreement if, in ``rows``, the picks of each order stand for the options in turn."""
     return {
         order: agreement(in_order(shown, np.where(rows, np.argsort(order)[picks], picks), kind), kind)
         for order in permutations(range(3 - (kind == ANCHOR)))

@@ -89,9 +89,7 @@ def _item_rows(table: Table, prefer: tuple[str, ...]) -> tuple[list[str], _Rows,
     named = names.find(first, prefer)
     others = ["" if column == named else name for column, name in enumerate(first)]
     item_column = names.find(others, _KEYS[:1])
-    if (
-        item_column is None
-    ):  # pandas leaves the name of its index empty, whether that holds items or row numbers
+    if item_column is None:  # pandas leaves its index unnamed, whether that holds items or row numbers
         numbered = all(row[0].isdigit() for _, row in rows[top + 1 :]) and len(first) > 2 and named != 1
         item_column = int(named == 0 or (not first[0] and numbered))
     return first, rows[top + 1 :], item_column
@@ -100,9 +98,7 @@ def _item_rows(table: Table, prefer: tuple[str, ...]) -> tuple[list[str], _Rows,
 def _entries(table: Table, rows: _Rows, item_column: int, value: int) -> dict[str, str]:
     found: dict[str, str] = {}
     for position, row in rows:
-        item, entry = (
-            original_cell(row[column]) if column < len(row) else "" for column in (item_column, value)
-        )
+        item, entry = (original_cell(row[c]) if c < len(row) else "" for c in (item_column, value))
         if item and entry and found.setdefault(item, entry) != entry:
             raise InputError(
                 f"{table.place(position)}: {quoted(item)} has {quoted(entry)} here "

@@ -10,8 +10,6 @@ from tricc.support.names import ANCHOR, MOST_CENTRAL, ODD_ONE_OUT
 if TYPE_CHECKING:
     import numpy as np
 
-    from tricc.io.formats.table import Table
-
 #: The header that tricc writes above rows of answers.
 ROW_HEADERS = {
     ODD_ONE_OUT: ("a", "b", "odd"),
@@ -28,7 +26,3 @@ def write_questions(file: TextIO, questions: "np.ndarray", kind: str) -> None:
     if not all(map(str.isascii, cells.values())):
         file.write("\ufeff")  # or Excel takes the file for a code page
     write_csv(file, HEADERS[kind], ([*map(cells.get, row), ""] for row in questions.tolist()))
-
-
-def is_question_file(table: "Table") -> bool:
-    return tuple(next(iter(table.head.values()), ())[:4]) in HEADERS.values()

@@ -2,6 +2,7 @@
 
 The user's flags are a recipe with gaps. Detection fills the gaps, and decoding follows the result.
 """
+# ruff: noqa: RUF009  (``_flag`` is ``field`` with a help text)
 
 import json
 import operator
@@ -27,17 +28,20 @@ VERSION = 1
 
 #: A column's name, or its number from 1.
 Column = str | int
+Columns = tuple[Column, ...]
+Kind = Literal["odd-one-out", "anchor", "most-central"]
 
 #: What an answer's cell holds, unless it is one of a list of keys. A place is a word such as "left".
 ITEM, FROM_0, FROM_1, PLACE = FORMATS = ("item", "from-0", "from-1", "place")
 
-#: The forms of an answer.
-ORDER = "order"  # there is no answer column: the order of the items is the answer
-PICKS = "picks"  # the chosen option, or several in no order
-RANKING = "ranking"  # as picks, but a list of all the options is in order
-PAIR = "pair"  # the two of three items that are alike
-COUNTS = "counts"  # the votes of several people
-SIGNED = "signed"  # a count of votes: for the first option if positive, and for the second if negative
+Form = Literal[
+    "order",  # there is no answer column: the order of the items is the answer
+    "picks",  # the chosen option, or several in no order
+    "ranking",  # as picks, but a list of all the options is in order
+    "pair",  # the two of three items that are alike
+    "counts",  # the votes of several people
+    "signed",  # a count of votes: for the first option if positive, and for the second if negative
+]
 
 #: The rules by which the spellings of an item are joined, in the order in which they apply.
 TAGS, PATHS, CASE = SPELLINGS = ("tags", "paths", "case")
@@ -116,13 +120,13 @@ class Mark:
 class Objects:
     """Cells of JSON objects become dotted columns."""
 
-    columns: tuple[Column, ...]
+    columns: Columns
     nesting: dict[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
 class Numbered:
-    """A row has many questions, each in columns such as left_1, right_1: a stem with the question's number."""
+    """A row has many questions, each in columns such as left_1, right_1: a stem and a number."""
 
     stems: tuple[str, ...]
     number: Literal["last", "first"]  # of those in a name
@@ -140,17 +144,17 @@ class People:
 class Lists:
     """A row has many questions, as lists side by side. Each has a separator, which is "" for brackets."""
 
-    columns: tuple[Column, ...]
+    columns: Columns
     separators: tuple[str, ...]
-    padded: tuple[Column, ...] = ()  # whose numbers lose their leading zeros
-    unused: tuple[Column, ...] = ()  # lists of another length
+    padded: Columns = ()  # whose numbers lose their leading zeros
+    unused: Columns = ()  # lists of another length
 
 
 @dataclass(frozen=True)
 class JoinedLists:
     """The entries of these lists together are the options."""
 
-    columns: tuple[Column, ...]
+    columns: Columns
 
 
 @dataclass(frozen=True)
@@ -192,30 +196,15 @@ class Recipe:
     """How files are read. ``save`` writes it, and ``read_triplets(files, recipe=)`` follows it."""
 
     # What a user can state. These fields are the one list of the command's reading flags.
-    kind: Literal["odd-one-out", "anchor", "most-central"] | None = _flag(
-        None,
-        "the question: rows are (a, b, odd), (anchor, near, far) or (central, b, c); "
-        "default: what the header says, else odd-one-out",
-    )
-    columns: tuple[Column, ...] = _flag(
-        (),
-        "the three item columns, in that order; with --answer, as they were shown "
-        "(an anchor first, with any number of options)",
-        "A,B,C",
-    )
-    answer: tuple[Column, ...] = _flag(
-        (), "the column with the chosen item or its position; or one column per pick", "COL"
-    )
-    answer_format: str | None = _flag(
-        None, "what the answer column holds: item, from-0, from-1, or a key per option, as in f,j", "F"
-    )
-    votes: tuple[Column, ...] = _flag((), "a column per option, with its votes or true and false", "A,B")
+    kind: Kind | None = _flag(None, "the question; default: what the header says, else odd-one-out")
+    columns: Columns = _flag((), "the items, as a,b,odd or anchor,near,far; with --answer, as shown", "A,B,C")
+    answer: Columns = _flag((), "the column with the chosen item or its position; or one per pick", "COL")
+    answer_format: str | None = _flag(None, "item, from-0, from-1, or a key per option, as in f,j", "F")
+    votes: Columns = _flag((), "a column per option, with its votes or true and false", "A,B")
     ranked: bool = _flag(False, "several picks are in order, the nearest first; --votes are ranks")
     farthest: bool = _flag(False, "the option chosen, or ranked first, is the least like the anchor")
     ties: str | None = _flag(None, "answers that choose no option, as s or 0,9", "X")
-    where: tuple[Condition, ...] = _flag(
-        (), 'read only the rows that pass; also !=, < and >, as in "rt>200"; may be repeated', "COL=VALUE"
-    )
+    where: tuple[Condition, ...] = _flag((), "read only such rows; also !=, <, >; repeatable", "COL=VALUE")
     worker: Column | None = _flag(None, "the column that says who answered", "COL")
     weight: Column | None = _flag(None, "the column that says how often the row was given", "COL")
     header: bool | None = _flag(None, "whether the first row names the columns")
@@ -240,7 +229,7 @@ class Recipe:
     layout: str = ""  # for the summary
     marks: tuple[Mark, ...] = ()
     option_list: OptionList | None = None
-    form: Literal["order", "picks", "ranking", "pair", "counts", "signed"] | None = None
+    form: Form | None = None
     zeros: tuple[str, ...] = ()  # gaps among votes that count as 0
     unranked: int | None = None  # the rank that stands for none
     unreadable: float = 0.0  # the largest share of the answers that may be none of the options
@@ -252,6 +241,11 @@ class Recipe:
     # Where files are not all read alike: the other recipes, each with the names of its files.
     files: tuple[str, ...] = ()
     others: tuple["Recipe", ...] = ()
+
+    @property
+    def given_columns(self) -> Columns:
+        """Those of the items, the answer, the worker and the weight."""
+        return *self.columns, *self.votes, *self.answer, *filter(None, (self.worker, self.weight))
 
     def save(self, path: PathLike) -> None:
         """Write the recipe as JSON."""
@@ -294,9 +288,9 @@ def stated(**options: Any) -> Recipe:
     check_choice("kind", recipe.kind or ODD_ONE_OUT, KINDS)
     if recipe.answer and recipe.votes:
         raise InputError("--answer and --votes both say where the answer is; give one.")
-    if recipe.answer_format not in (None, *FORMATS) and "," not in str(recipe.answer_format):
+    if (coding := recipe.answer_format) not in (None, *FORMATS) and "," not in str(coding):
         raise InputError(
-            f"--answer-format must be item, from-0, from-1 or a list such as f,j; got {recipe.answer_format!r}."
+            f"--answer-format must be item, from-0, from-1 or a list such as f,j; got {coding!r}."
         )
     return recipe
 
@@ -304,9 +298,8 @@ def stated(**options: Any) -> Recipe:
 def as_column(column: Any) -> Column:
     if isinstance(column, bool) or not isinstance(column, str | Integral):
         raise InputError(f"A column is given by name or by number from 1; got {type(column).__name__}.")
-    return (
-        column if isinstance(column, str) and not re.fullmatch(r"\s*[0-9]{1,9}\s*", column) else int(column)
-    )
+    is_name = isinstance(column, str) and not re.fullmatch(r"\s*[0-9]{1,9}\s*", column)
+    return str(column) if is_name else int(column)
 
 
 def flags_of(recipe: Recipe) -> dict[str, Any]:
@@ -329,9 +322,7 @@ def flag(name: str, value: object) -> str:
 
 def load_recipe(path: Any) -> Recipe:
     if not isinstance(path, str | os.PathLike):
-        raise InputError(
-            f"recipe must be a Triplets' recipe, or a saved one's path; got {type(path).__name__}."
-        )
+        raise InputError(f"recipe must be a recipe, or a saved one's path; got {type(path).__name__}.")
     try:
         with open(path, "rb") as file:
             return from_json(file.read(limits.LINE_BYTES))
@@ -353,12 +344,8 @@ def _plain(value: Any) -> Any:
     """A value in the types of JSON, without the fields that are at their defaults."""
     if not is_dataclass(value):
         return [*map(_plain, value)] if isinstance(value, tuple) else value
-    held = {each.name: getattr(value, each.name) for each in fields(value)}
-    found = {
-        each.name: _plain(held[each.name])
-        for each in fields(value)
-        if held[each.name] not in (each.default, {})
-    }
+    held = ((each, getattr(value, each.name)) for each in fields(value))
+    found = {each.name: _plain(inner) for each, inner in held if inner not in (each.default, {})}
     return {"shape": type(value).__name__, **found} if isinstance(value, Shape) else found
 
 

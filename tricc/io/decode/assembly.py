@@ -2,7 +2,7 @@
 
 from bisect import bisect_right
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import accumulate, islice
 from typing import Any
 
@@ -21,17 +21,11 @@ from tricc.io.checked import (
     usable_rows,
 )
 from tricc.io.decode.batch import (
-    BAD_ANSWER,
     EMPTY,
-    HEADER,
-    NO_ITEM,
-    NO_WEIGHT,
-    NOT_A_TRIAL,
     REASONS,
-    REJECTED,
-    REPEAT,
     Batch,
     Codebook,
+    Status,
     joined,
     load,
     look_up,
@@ -42,7 +36,7 @@ from tricc.io.decode.choices import Choices, Expanded, choose, expand
 from tricc.io.decode.items import LEVELS, Items, open_lists
 from tricc.io.decode.part import Part
 from tricc.io.formats.arrays import ArrayTable
-from tricc.io.recipe import PATHS, SIGNED, Column
+from tricc.io.recipe import PATHS, Column
 from tricc.support import ids
 from tricc.support.names import ANCHOR, ODD_ONE_OUT
 from tricc.support.words import counted
@@ -55,6 +49,10 @@ class Decoded:
     batch: Batch
     choices: Choices
     rows: Expanded
+
+    def per_row(self, values: np.ndarray) -> np.ndarray:
+        """From a value for each row of the batch to one for each answer."""
+        return self.batch.kept(values)[... if self.rows.origins is None else self.rows.origins]
 
 
 @dataclass(frozen=True)
@@ -83,10 +81,9 @@ def decode(
     for rule in () if recipe.exact_names else recipe.spellings:
         items.join(rule, items.changes(rule))
     items.identify(bool(recipe.numbered), recipe.fractional)
-    for long, short in islice(items.joins.get(PATHS, {}).items(), 1):
-        batches[0].notes.append(
-            f"{quoted(items.texts[long])} read as {quoted(items.texts[short])}, and so on"
-        )
+    for pair in islice(items.joins.get(PATHS, {}).items(), 1):
+        long, short = (quoted(items.texts[code]) for code in pair)
+        batches[0].notes.append(f"{long} read as {short}, and so on")
     decoded = [found for batch in batches if (found := _decoded(batch, items))]
     names, places = _in_order(items.values, len(items.texts))
     columns, mentioned = narrow_columns([look_up(places, each.rows.items).T for each in decoded])
@@ -96,9 +93,7 @@ def decode(
         _add_workers(answers, decoded, codebook, several=len(parts) > 1)
         answers.first_answer = first_in_words(decoded[0].batch, answers.items[columns[:, 0]], len(parts) > 1)
         if by is not None:
-            codes = joined(
-                [each.rows.spread(each.batch.kept(each.batch.extras["group"])) for each in decoded]
-            )
+            codes = joined([each.per_row(each.batch.extras["group"]) for each in decoded])
             distinct, answers.groups = np.unique(codes, return_inverse=True)
             answers.group_names = np.array([items.texts[code] for code in distinct], dtype=object)
     counts = np.bincount(joined([b.status[b.status > 0] for b in batches]), minlength=max(REASONS) + 1)
@@ -117,29 +112,23 @@ def first_in_words(batch: Batch, row: Iterable[object], with_file: bool = False)
 
 
 def _decoded(batch: Batch, items: Items) -> Decoded | None:
+    recipe, cells = batch.recipe, batch.extras.get("weight")
     if batch.status.all():
         return None
-    if batch.recipe.kind != ANCHOR and (
-        batch.recipe.farthest or batch.recipe.form == SIGNED or len(batch.items) != 3
-    ):
-        what = "--farthest" if batch.recipe.farthest else "The recipe's form"
+    if recipe.kind != ANCHOR and (recipe.farthest or recipe.form == "signed" or len(batch.items) != 3):
+        what = "--farthest" if recipe.farthest else "The recipe's form"
         raise InputError(f"{what} is for an anchor's options, but {batch.name} has no anchor. See --kind.")
     choices = choose(batch, items)
-    if "weight" in batch.extras:
-        weights = items.codebook.map(_as_weight, batch.extras["weight"], np.int64)
+    if cells is not None:
+        weights = items.codebook.map(_as_weight, cells, np.int64)
         if (row := batch.first(weights < 0)) is not None:
             raise InputError(
-                f"{batch.place(row)}: the weight {quoted(items.texts[batch.extras['weight'][row]])} is not a whole "
+                f"{batch.place(row)}: the weight {quoted(items.texts[cells[row]])} is not a whole "
                 f"number from 0 to {MAX_ANSWERS:,}. A weight says how often the row was given."
             )
-        batch.drop(weights == 0, NO_WEIGHT)
-    if batch.status.all():
-        return None
-    rows = expand(batch, choices)
-    batch.notes += ["the choice is the farthest"] * batch.recipe.farthest
-    return Decoded(
-        batch, choices, replace(rows, items=rows.items[[0, 2, 1]]) if batch.recipe.farthest else rows
-    )
+        batch.drop(weights == 0, Status.NO_WEIGHT)
+    batch.notes += ["the choice is the farthest"] * recipe.farthest
+    return None if batch.status.all() else Decoded(batch, choices, expand(batch, choices))
 
 
 def _as_weight(cell: str) -> int:
@@ -150,11 +139,7 @@ def _as_weight(cell: str) -> int:
 def _describe(parts: Sequence[Part], notes: Sequence[str] = ()) -> str:
     """How these tables were read, in one line."""
     first, frame, recipe = parts[0], parts[0].frame, parts[0].recipe
-    facts = [
-        recipe.layout,
-        f"items in {'' if frame.header else 'columns '}{frame.labels(first.items)}",
-        *notes,
-    ]
+    facts = [recipe.layout, f"items in {'columns ' * (not frame.header)}{frame.labels(first.items)}", *notes]
     for role, column in ("worker", recipe.worker), ("weight", recipe.weight):
         facts += [f"{role} in {frame.label(place)}" for place in first.all([column])]
     facts += [counted(recipe.title_rows, "title row")] * bool(recipe.title_rows)
@@ -163,7 +148,9 @@ def _describe(parts: Sequence[Part], notes: Sequence[str] = ()) -> str:
 
 
 def _notes(batch: Batch) -> list[str]:
-    others, headers = (int(np.count_nonzero(batch.status == status)) for status in (NOT_A_TRIAL, HEADER))
+    others, headers = (
+        int(np.count_nonzero(batch.status == status)) for status in (Status.NOT_A_TRIAL, Status.HEADER)
+    )
     trials = f"{others:,} row{' that is no trial' if others == 1 else 's that are no trials'}"
     return batch.notes + [trials] * bool(others) + [counted(headers, "repeated header")] * bool(headers)
 
@@ -193,12 +180,8 @@ def _weights(decoded: Sequence[Decoded], codebook: Codebook) -> np.ndarray | Non
     products = []
     for each in decoded:
         rows, cells = each.rows, each.batch.extras.get("weight")
-        given = (
-            1 if cells is None else rows.spread(codebook.map(_as_weight, each.batch.kept(cells), np.int64))
-        )
-        products.append(
-            (np.ones(rows.items.shape[1]) if rows.votes is None else rows.votes.astype(float)) * given
-        )
+        given = 1 if cells is None else codebook.map(_as_weight, each.per_row(cells), np.int64)
+        products.append(np.ones(rows.items.shape[1]) * (1 if rows.votes is None else rows.votes) * given)
     return check_total(joined(products)).astype(np.int64)
 
 
@@ -228,7 +211,7 @@ def _add_workers(answers: Checked, decoded: Sequence[Decoded], codebook: Codeboo
             stand_ins = [codebook.code(part.table.name if several else "(unknown)") for part in batch.parts]
             workers = np.where(workers == EMPTY, np.repeat(stand_ins, batch.lengths), workers)
             batch.notes += ["worker from the file name"] * several
-        found.append(each.rows.spread(batch.kept(workers)))
+        found.append(each.per_row(workers))
     codes = joined(found)
     texts = {code: codebook.texts[code] for code in used_codes(codes)}
     numbers = {code: as_whole(text) for code, text in texts.items()}
@@ -238,38 +221,35 @@ def _add_workers(answers: Checked, decoded: Sequence[Decoded], codebook: Codeboo
 
 
 def _first_fault(batch: Batch, texts: list[str]) -> str | None:
-    faulty = batch.status >= REJECTED
+    faulty = batch.status >= Status.REJECTED
     if not faulty.any():
         return None
     row = int(faulty.argmax())
     fault = REASONS[int(batch.status[row])]
     shown = [quoted(texts[code]) for code in batch.items[:, row]]
-    if batch.status[row] == BAD_ANSWER and len(batch.answers) == len(batch.recipe.answer) == 1:
+    if batch.status[row] == Status.BAD_ANSWER and len(batch.answers) == len(batch.recipe.answer) == 1:
         options = ", ".join(shown[batch.recipe.kind == ANCHOR :])
         fault = f"the answer {quoted(texts[batch.answers[0, row]])} is none of the options ({options})"
-    elif batch.status[row] in (REPEAT, NO_ITEM):
+    elif batch.status[row] in (Status.REPEAT, Status.NO_ITEM):
         fault += f" ({', '.join(shown)})"
     return f"{batch.place(row)}: {fault}"
 
 
 def plain_arrays(parts: Sequence[Part]) -> list[np.ndarray]:
     """The tables' values, if all are numbers of one dtype and only items are read. They never become text."""
-    arrays = [
-        part.table.values
-        for part, recipe in ((part, part.recipe) for part in parts)
-        if isinstance(part.table, ArrayTable) and part.table.header is False and len(part.items) == 3
-        if not (part.answers or part.filters or recipe.worker or recipe.weight or recipe.fractional)
-        if recipe.numbered is not False
-        and (recipe.columns, recipe.kind) == (parts[0].recipe.columns, parts[0].recipe.kind)
-    ]
-    return arrays if len(arrays) == len(parts) and len({values.dtype for values in arrays}) == 1 else []
+    arrays = [p.table.values for p in parts if isinstance(p.table, ArrayTable) and p.table.header is False]
+    manners = {(values.dtype, p.items, p.recipe.kind) for values, p in zip(arrays, parts, strict=False)}
+    if len(arrays) < len(parts) or len(manners) != 1 or len(parts[0].items) != 3:
+        return []
+    more = (
+        p.answers or p.filters or p.recipe.worker or p.recipe.weight or p.recipe.fractional for p in parts
+    )
+    return [] if any(more) or parts[0].recipe.numbered is False else arrays
 
 
 def _from_arrays(parts: Sequence[Part], arrays: Sequence[np.ndarray], rank: int, size: int) -> Outcome:
     columns, starts = parts[0].items, [len(values) * rank // size for values in arrays]
-    shares = [
-        values[start : len(values) * (rank + 1) // size] for values, start in zip(arrays, starts, strict=True)
-    ]
+    shares = [each[len(each) * rank // size : len(each) * (rank + 1) // size] for each in arrays]
     for part, start, values in zip(parts, starts, shares, strict=True):
         for used in [values] if values.shape[1] == 3 else [values[:, column] for column in columns]:
             try:
@@ -278,12 +258,8 @@ def _from_arrays(parts: Sequence[Part], arrays: Sequence[np.ndarray], rank: int,
                 advice = f" {LEVELS}" * ("fractional" in str(error))
                 raise InputError(f"{part.table.name}, r{str(error)[1:]}{advice}") from None
             if not fits:
-                raise InputError(
-                    f"{part.table.name} has ids too large for {values.dtype}. Save them as integers or text."
-                )
-    answers, skipped, kept = usable_rows(
-        *narrow_columns(shares, columns), parts[0].recipe.kind or ODD_ONE_OUT
-    )
+                raise InputError(f"{part.table.name} has ids too large for {values.dtype}. Save integers.")
+    answers, skipped, kept = usable_rows(*narrow_columns(shares, columns), str(parts[0].recipe.kind))
     limits.check_items(parts[0].table.name, len(answers.items))
 
     def place(row: int) -> str:

@@ -20,23 +20,32 @@ from tricc.support.names import ANCHOR
 
 EMPTY = 0  # the code of the empty cell
 
-#: A row's status. Those from ``LEFT_OUT`` on count as skipped, and those after it are faults.
-KEPT, BLANK, HEADER, NOT_A_TRIAL, LEFT_OUT, REJECTED, PREVIEW = range(7)
-NO_ITEM, NO_ANSWER, NO_VOTE, TIE, BAD_ANSWER, REPEAT, NO_WEIGHT = range(7, 14)
+
+class Status:
+    """What becomes of a row. From ``LEFT_OUT`` on it counts as skipped, and after that as a fault."""
+
+    KEPT, BLANK, HEADER, NOT_A_TRIAL, LEFT_OUT, REJECTED, PREVIEW = range(7)
+    NO_ITEM, NO_ANSWER, NO_VOTE, TIE, BAD_ANSWER, REPEAT, NO_WEIGHT = range(7, 14)
+
 
 REASONS = {
-    LEFT_OUT: "--where does not hold",
-    REJECTED: "the assignment was rejected",
-    PREVIEW: "the response is a preview or a test",
-    NO_ITEM: "an item is missing",
-    NO_ANSWER: "no answer was given",
-    NO_VOTE: "a vote is missing",
-    TIE: "the answer is a tie",
-    BAD_ANSWER: "the answer is none of the options",
-    REPEAT: REPEATED,
-    NO_WEIGHT: WEIGHTLESS,
+    Status.LEFT_OUT: "--where does not hold",
+    Status.REJECTED: "the assignment was rejected",
+    Status.PREVIEW: "the response is a preview or a test",
+    Status.NO_ITEM: "an item is missing",
+    Status.NO_ANSWER: "no answer was given",
+    Status.NO_VOTE: "a vote is missing",
+    Status.TIE: "the answer is a tie",
+    Status.BAD_ANSWER: "the answer is none of the options",
+    Status.REPEAT: REPEATED,
+    Status.NO_WEIGHT: WEIGHTLESS,
 }
-_MARKED = {"rejected": REJECTED, "preview": PREVIEW, "cancelled": NO_ANSWER, "no trial": NOT_A_TRIAL}
+_MARKED = {
+    "rejected": Status.REJECTED,
+    "preview": Status.PREVIEW,
+    "cancelled": Status.NO_ANSWER,
+    "no trial": Status.NOT_A_TRIAL,
+}
 
 
 class Codebook:
@@ -122,15 +131,15 @@ class Batch:
 
     def drop(self, rows: np.ndarray | np.bool_, status: int) -> None:
         """Give the marked rows this status, unless they have one."""
-        self.status[rows & (self.status == KEPT)] = status
+        self.status[rows & (self.status == Status.KEPT)] = status
 
     def first(self, rows: np.ndarray | np.bool_) -> int | None:
         """The first of the marked rows that is kept."""
-        marked = rows & (self.status == KEPT)
+        marked = rows & (self.status == Status.KEPT)
         return int(marked.argmax()) if marked.any() else None
 
     def kept(self, values: np.ndarray) -> np.ndarray:
-        return values.compress(self.status == KEPT, axis=-1) if self.status.any() else values
+        return values.compress(self.status == Status.KEPT, axis=-1) if self.status.any() else values
 
 
 def names_of(tables: Sequence[Table]) -> str:
@@ -146,9 +155,8 @@ def load(parts: Sequence[Part], codebook: Codebook, by: Column | None = None) ->
         names = str([recipe.columns, recipe.answer, recipe.votes, part.filters]).casefold()
         manner = recipe.layout, recipe.kind, recipe.form, recipe.answer_format, recipe.ranked, recipe.farthest
         details = recipe.option_list, recipe.ties, recipe.zeros, recipe.unranked, recipe.unreadable
-        groups[names, manner, details, not recipe.worker, not recipe.weight, not part.frame.header].append(
-            part
-        )
+        extras = not recipe.worker, not recipe.weight, not part.frame.header
+        groups[names, manner, details, extras].append(part)
     return [_load(group, codebook, by) for group in groups.values()]
 
 
@@ -161,9 +169,8 @@ def _load(parts: list[Part], codebook: Codebook, by: Column | None) -> Batch:
     extras = dict(zip((name for name in wanted if wanted[name] is not None), rest, strict=False))
     batch = Batch(parts, [len(own) for _, own in loaded], items, answers, extras, status)
     for each, cells in zip(first.filters, rest[len(extras) :], strict=True):
-        batch.drop(
-            ~codebook.map(each.holds, cells), _MARKED[each.reason] if isinstance(each, Mark) else LEFT_OUT
-        )
+        reason = _MARKED[each.reason] if isinstance(each, Mark) else Status.LEFT_OUT
+        batch.drop(~codebook.map(each.holds, cells), reason)
     return batch
 
 
@@ -177,29 +184,24 @@ def _load_one(part: Part, codebook: Codebook, by: Column | None) -> tuple[np.nda
     codes = cells.codes if np.array_equal(known, np.arange(len(known))) else look_up(known, cells.codes)
     status = np.logical_not(cells.filled).view(np.uint8)  # kept or blank
     if frame.header is not None:
-        status[_repeated_headers(part, codes, codebook)] = HEADER
+        status[_repeated_headers(part, codes, codebook)] = Status.HEADER
     return codes, status
 
 
-def _repeated_headers(part: Part, codes: np.ndarray, codebook: Codebook) -> np.ndarray:
+def _repeated_headers(part: Part, codes: np.ndarray, codebook: Codebook) -> np.ndarray | list[int]:
     """Files that were joined repeat their header. Names such as 0, 1, 2 may be items as well, though.
 
     Such a row is then a header only if it is one in the columns that are not read, too.
     """
     header, n = part.frame.header or [], len(part.items)
-    names = [header[column] for column in (*part.items, *part.answers)]
-    same = np.logical_and.reduce(
-        [row == codebook.code(name) for row, name in zip(codes, names, strict=False)]
-    )
-    rows = np.flatnonzero(same)
-    elsewhere = {codebook.texts[code] for code in used_codes(codes[:n, ~same])} if len(rows) else set()
-    if not len(rows) or not all(name in elsewhere or name.isdigit() for name in names[:n]):
-        return rows
+    names = [codebook.code(header[column]) for column in (*part.items, *part.answers)]
+    same = np.logical_and.reduce([row == name for row, name in zip(codes, names, strict=False)])
+    elsewhere = {*used_codes(codes[:n, ~same])} if same.any() else set()
+    if not (same.any() and all(name in elsewhere or codebook.texts[name].isdigit() for name in names[:n])):
+        return same
     with part.table.parsing():
         body = part.body(part.items) if len(header) > len(names) else ()
-        return np.array(
-            [p - part.frame.start for p, row in body if [*map(clean, row[: len(header)])] == header], int
-        )
+        return [p - part.frame.start for p, row in body if [*map(clean, row[: len(header)])] == header]
 
 
 def joined(parts: Sequence[np.ndarray]) -> np.ndarray:

@@ -25,32 +25,9 @@ from tricc.io.cells import (
     unpadded,
 )
 from tricc.io.checked import MAX_ANSWERS, in_order
-from tricc.io.decode.batch import (
-    BAD_ANSWER,
-    EMPTY,
-    KEPT,
-    NO_ANSWER,
-    NO_VOTE,
-    REPEAT,
-    TIE,
-    Batch,
-    repeats,
-    used_codes,
-)
+from tricc.io.decode.batch import EMPTY, Batch, Status, repeats, used_codes
 from tricc.io.decode.items import Items
-from tricc.io.recipe import (
-    COUNTS,
-    FORMATS,
-    FROM_0,
-    FROM_1,
-    ITEM,
-    PAIR,
-    PICKS,
-    PLACE,
-    RANKING,
-    SIGNED,
-    UnclearError,
-)
+from tricc.io.recipe import FORMATS, FROM_0, FROM_1, ITEM, PLACE, UnclearError
 from tricc.support.names import ANCHOR, ODD_ONE_OUT
 
 _TIES = {
@@ -60,10 +37,7 @@ _TIES = {
 }
 _VOTERS = 100  # the most whose choices one list may hold
 _AFFIXES = (("", ""), ("arrow", ""), ("", "arrow"), ("option", ""), ("choice", ""), ("image", ""))
-_WORDS = {
-    **dict.fromkeys(("true", "yes", "on", "x", "checked"), 1),
-    **dict.fromkeys(("false", "no", "off"), 0),
-}
+_WORDS = {"true": 1, "yes": 1, "on": 1, "x": 1, "checked": 1, "false": 0, "no": 0, "off": 0}
 MEANINGS = {ITEM: "the item", FROM_0: "a position from 0", FROM_1: "a position from 1", PLACE: "a place"}
 _CHANCE = 3  # so few unreadable answers are no sign of another coding
 #: An answer may spell an item loosely, as OAK, 7.0 or a path, if that leaves no doubt.
@@ -114,10 +88,7 @@ class AnswerCells:
     def read(self, name: str, entries: np.ndarray) -> Reading:
         options, codebook = self.batch.options, self.codebook
         if name == ITEM:
-            chosen, picks = (
-                codebook.map(self.item, entries, np.int32),
-                np.full(entries.shape, -1, dtype=np.int16),
-            )
+            chosen, picks = codebook.map(self.item, entries, np.int32), np.full(entries.shape, -1, np.int16)
             for place in reversed(range(len(options))):
                 np.copyto(picks, place, where=chosen == options[place])
         else:
@@ -125,12 +96,12 @@ class AnswerCells:
             if len(options) > 2:  # an option that this question lacks
                 picks[np.take_along_axis(options, picks.clip(0), 0) == EMPTY] = -1
         missing, found = codebook.map(is_missing, entries), picks >= 0
-        status = np.where(missing.all(0), np.uint8(NO_ANSWER), np.uint8(BAD_ANSWER))
+        status = np.where(missing.all(0), np.uint8(Status.NO_ANSWER), np.uint8(Status.BAD_ANSWER))
         # An item or a key may be named "same", and is then no tie.
-        np.copyto(status, TIE, where=codebook.map(is_tie, entries[0]))
-        np.copyto(status, KEPT, where=(found | missing).all(0) & found.any(0))
+        np.copyto(status, Status.TIE, where=codebook.map(is_tie, entries[0]))
+        np.copyto(status, Status.KEPT, where=(found | missing).all(0) & found.any(0))
         if ties := {_as_key(clean(word)) for word in (self.batch.recipe.ties or "").split(",")} - {""}:
-            np.copyto(status, TIE, where=codebook.map(lambda cell: _as_key(cell) in ties, entries[0]))
+            np.copyto(status, Status.TIE, where=codebook.map(lambda cell: _as_key(cell) in ties, entries[0]))
         return Reading(entries, picks, status)
 
     def item(self, text: str) -> int:
@@ -155,9 +126,7 @@ class AnswerCells:
         if not cell or self.item(cell) >= 0:
             return []
         n_options = len(self.batch.options)
-        entries = split(
-            cell, SEPARATORS if n_options > 2 and not self._is_entry(cell) else (), self._is_entry
-        )
+        entries = split(cell, SEPARATORS * (n_options > 2 and not self._is_entry(cell)), self._is_entry)
         return entries if len(entries) <= max(_VOTERS, 4 * n_options) else []
 
     def _places(self, name: str) -> dict[str, int]:
@@ -205,26 +174,26 @@ class Choices:
 def choose(batch: Batch, items: Items) -> Choices:
     """Read the answers, and drop the rows without a usable one."""
     recipe, repeated = batch.recipe, repeats(batch.items)
-    batch.drop(repeated > 1, REPEAT)
-    if recipe.votes or recipe.form == SIGNED:
+    batch.drop(repeated > 1, Status.REPEAT)
+    if recipe.votes or recipe.form == "signed":
         choices = _by_tallies(batch, items)
     elif recipe.answer:
         choices = _by_answer(batch, items)
     else:
         ranks = np.indices(batch.options.shape, dtype=np.int16)[0] if len(batch.items) > 3 else None
         choices = Choices() if ranks is None else _by_ranks(batch, ranks)
-    batch.drop(repeated > 0, REPEAT)
+    batch.drop(repeated > 0, Status.REPEAT)
     return choices
 
 
 def unreadable(batch: Batch, reading: Reading) -> tuple[int, int]:
     """The number of answers that are none of the options, and that of all answers."""
-    counts = np.bincount(batch.kept(reading.status), minlength=BAD_ANSWER + 1)
-    return int(counts[BAD_ANSWER]), int(counts[BAD_ANSWER] + counts[KEPT])
+    counts = np.bincount(batch.kept(reading.status), minlength=Status.BAD_ANSWER + 1)
+    return int(counts[Status.BAD_ANSWER]), int(counts[Status.BAD_ANSWER] + counts[Status.KEPT])
 
 
 def first_unreadable(batch: Batch, reading: Reading, column: int, texts: list[str]) -> str:
-    row, (bad, total) = batch.first(reading.status == BAD_ANSWER) or 0, unreadable(batch, reading)
+    row, (bad, total) = batch.first(reading.status == Status.BAD_ANSWER) or 0, unreadable(batch, reading)
     shown = listing(texts[code] for code in batch.options[:, row] if code != EMPTY)
     return (
         f"{batch.place(row)}: the answer {quoted(texts[batch.answers[column, row]])} in the column "
@@ -251,18 +220,18 @@ def _by_answer(batch: Batch, items: Items) -> Choices:
         cause = first_unreadable(batch, reading, 0, items.texts)
         raise InputError(f"{cause} The recipe reads it as {MEANINGS.get(name, name)}.")
     batch.notes.append(f"answer in {part.frame.labels(part.answers)} as {MEANINGS.get(name, name)}")
-    np.copyto(batch.status, reading.status, where=batch.status == KEPT)
+    np.copyto(batch.status, reading.status, where=batch.status == Status.KEPT)
     picks = reading.picks
-    if recipe.form == COUNTS:
+    if recipe.form == "counts":
         batch.notes.append("each entry a vote")
         return Choices(votes=np.stack([(picks == option).sum(0) for option in range(len(batch.options))]))
-    if len(picks) == 1 and len(batch.items) == 3 and recipe.form != PAIR:
+    if len(picks) == 1 and len(batch.items) == 3 and recipe.form != "pair":
         return Choices(picks[0], reading=reading)
     ranks = option_ranks(batch, picks)
     picked = ranks < len(picks)
     if recipe.kind != ANCHOR or len(picks) == 1:
         return _by_marks(batch, picked)
-    ordered = recipe.ranked | ((recipe.form == RANKING) & (picked | (batch.options == EMPTY)).all(0))
+    ordered = recipe.ranked | ((recipe.form == "ranking") & (picked | (batch.options == EMPTY)).all(0))
     used, unused = (batch.first(rows) is not None for rows in (ordered, ~ordered))
     batch.notes += ["ranked, the nearest first" + " in lists of all options" * unused] * used
     batch.notes += [f"the order of {'fewer' if used else 'the'} picks not used (see --ranked)"] * unused
@@ -274,7 +243,7 @@ def tally_cells(batch: Batch, items: Items) -> np.ndarray:
     cells = batch.answers if len(batch.answers) > 1 else AnswerCells(batch, items, ()).entries(batch.answers)
     if len(cells) != len(batch.options):
         raise InputError(
-            f"{batch.name}: there are {len(batch.options)} options, but the column {quoted(batch.label(0))} gives "
+            f"{batch.name}: there are {len(batch.options)} options, but {quoted(batch.label(0))} gives "
             f"{len(cells)} in a row. --votes takes a column for each option, or one column of lists."
         )
     return cells
@@ -282,10 +251,10 @@ def tally_cells(batch: Batch, items: Items) -> np.ndarray:
 
 def _by_tallies(batch: Batch, items: Items) -> Choices:
     recipe, part, codebook = batch.recipe, batch.parts[0], items.codebook
-    ranked, signed = recipe.ranked and recipe.form != SIGNED, recipe.form == SIGNED
+    ranked, signed = recipe.ranked and recipe.form != "signed", recipe.form == "signed"
     cells = batch.answers[:1] if signed else tally_cells(batch, items)
     tallies = codebook.map(lambda cell: as_tally(cell.removeprefix("-" * signed)), cells, np.int64)
-    marks = recipe.form in (PICKS, PAIR) and not ranked
+    marks = recipe.form in ("picks", "pair") and not ranked
     wrong = (tallies < 0) | (marks & (tallies > 1))
     if (row := batch.first(wrong.any(0))) is not None:
         place = int(wrong[:, row].argmax())
@@ -300,17 +269,16 @@ def _by_tallies(batch: Batch, items: Items) -> Choices:
         if recipe.kind != ANCHOR:
             raise InputError(f"{batch.name}: ranks are read as nearness to an anchor; pass --kind anchor.")
         given &= tallies != recipe.unranked
-        batch.drop(~given.any(0), NO_ANSWER)
+        batch.drop(~given.any(0), Status.NO_ANSWER)
         return _by_ranks(batch, np.where(given, tallies, tallies.max(initial=0) + 1))
-    batch.drop(given[0] & (tallies[0] == 0) & signed, TIE)
-    batch.drop(~tallies.any(0), NO_ANSWER)
+    batch.drop(given[0] & (tallies[0] == 0) & signed, Status.TIE)
+    batch.drop(~tallies.any(0), Status.NO_ANSWER)
     if signed:
         second = codebook.map(lambda cell: cell.startswith("-"), cells[0])
         return Choices(votes=tallies * np.stack([~second, second]))
-    batch.drop(
-        (~given & ~codebook.map(recipe.zeros.__contains__, cells) & (batch.options != EMPTY)).any(0), NO_VOTE
-    )
-    batch.drop(((tallies > 0) & (batch.options == EMPTY)).any(0), BAD_ANSWER)
+    given |= codebook.map(recipe.zeros.__contains__, cells) | (batch.options == EMPTY)
+    batch.drop(~given.all(0), Status.NO_VOTE)
+    batch.drop(((tallies > 0) & (batch.options == EMPTY)).any(0), Status.BAD_ANSWER)
     return _by_marks(batch, tallies > 0) if marks else Choices(votes=tallies)
 
 
@@ -318,16 +286,16 @@ def _by_marks(batch: Batch, picked: np.ndarray) -> Choices:
     """``picked`` (options, m) marks the chosen options."""
     if batch.recipe.kind == ANCHOR:
         return _by_ranks(batch, (~picked).astype(np.int16))
-    if batch.recipe.form == PAIR:
+    if batch.recipe.form == "pair":
         batch.notes.append("each answer is the closest pair")
         picked = ~picked
-    batch.drop(picked.sum(0) != 1, BAD_ANSWER)
+    batch.drop(picked.sum(0) != 1, Status.BAD_ANSWER)
     return Choices(picked.argmax(0))
 
 
 def _by_ranks(batch: Batch, ranks: np.ndarray) -> Choices:
     ranks = np.where(batch.options == EMPTY, ranks.min(0), ranks)
-    batch.drop(ranks.min(0) == ranks.max(0), TIE)
+    batch.drop(ranks.min(0) == ranks.max(0), Status.TIE)
     return Choices(ranks.argmin(0)) if len(ranks) == 2 else Choices(ranks=ranks)
 
 
@@ -340,13 +308,14 @@ class Expanded:
     votes: np.ndarray | None = None  # (r,)
     questions: np.ndarray | None = None  # (r,) from 0; None if each row is independent of the others
 
-    def spread(self, values: np.ndarray) -> np.ndarray:
-        """From a value for each kept question to one for each row."""
-        return values if self.origins is None else values[self.origins]
-
 
 def expand(batch: Batch, choices: Choices) -> Expanded:
-    """A choice gives one row; votes, grids and rankings give several."""
+    """A choice gives one row; votes, grids and rankings give several. The nearer option comes first."""
+    rows = _as_chosen(batch, choices)
+    return replace(rows, items=rows.items[[0, 2, 1]]) if batch.recipe.farthest else rows
+
+
+def _as_chosen(batch: Batch, choices: Choices) -> Expanded:
     items, kind = batch.kept(batch.items), batch.recipe.kind or ODD_ONE_OUT
     if choices.ranks is not None:
         rows, questions = ranked_pairs(batch.name, items, batch.kept(choices.ranks))

@@ -20,8 +20,8 @@ from tricc.io.cells import (
     stem,
     untagged,
 )
-from tricc.io.decode.batch import BLANK, EMPTY, NO_ITEM, NOT_A_TRIAL, Batch, Codebook, look_up, used_codes
-from tricc.io.recipe import CASE, PATHS, TAGS, UnclearError
+from tricc.io.decode.batch import EMPTY, Batch, Codebook, Status, look_up, used_codes
+from tricc.io.recipe import PATHS, TAGS, UnclearError
 from tricc.support import ids
 from tricc.support.words import counted
 
@@ -47,11 +47,11 @@ def open_lists(batch: Batch, codebook: Codebook) -> None:
         trials |= (lengths > 1) & (known | how.ragged)
         # A trial's stimulus with a damaged list is a fault.
         damaged = ~trials & (batch.items[-1] != EMPTY) & known
-        batch.drop(damaged & ~codebook.map(is_missing, batch.answers).all(0), NO_ITEM)
+        batch.drop(damaged & ~codebook.map(is_missing, batch.answers).all(0), Status.NO_ITEM)
     if batch.first(trials) is None:
         column = batch.parts[0].frame.label(batch.parts[0].items[-1])
         raise InputError(f"{batch.name}: the column {quoted(column)} holds no list of {how.size} items.")
-    batch.drop(~trials, NOT_A_TRIAL)
+    batch.drop(~trials, Status.NOT_A_TRIAL)
     limits.check_expansion(batch.name, len(index), width := int(batch.kept(lengths).max()))
     codes = np.full((width, len(lists)), EMPTY, dtype=np.int32)
     for place, entries in enumerate(lists):
@@ -62,7 +62,7 @@ def open_lists(batch: Batch, codebook: Codebook) -> None:
         anchors = codebook.map(lambda cell: codebook.code(untagged(cell)), stimuli, np.int32)
         batch.items = np.vstack([anchors, batch.items])
     if how.shared:
-        batch.drop(~shares_items(batch, codebook), NOT_A_TRIAL)
+        batch.drop(~shares_items(batch, codebook), Status.NOT_A_TRIAL)
 
 
 def shares_items(batch: Batch, codebook: Codebook) -> np.ndarray:
@@ -128,34 +128,32 @@ class Items:
     def _drop_non_trials(self, batch: Batch) -> None:
         """Exports have rows for instructions and fixation crosses, with no items or only a stimulus."""
         if (frame := batch.parts[0].frame).header is None:
-            batch.drop(~batch.items.any(0), BLANK if frame.width == 3 else NO_ITEM)
+            batch.drop(~batch.items.any(0), Status.BLANK if frame.width == 3 else Status.NO_ITEM)
             return
         shown = batch.options if len(batch.answers) else batch.items
         alike = ((shown == shown.max(0)) | (shown == EMPTY)).all(0)  # NA, None and null together are names
-        batch.drop(alike & self.codebook.map(is_missing, shown.max(0)), NOT_A_TRIAL)
+        batch.drop(alike & self.codebook.map(is_missing, shown.max(0)), Status.NOT_A_TRIAL)
 
     def changes(self, rule: str) -> dict[int, int]:
         """The code that each spelling gets by one rule."""
-        texts, groups = self.texts, defaultdict(list)
+        texts, groups = self.texts, defaultdict[object, list[int]](list)
         if rule == TAGS:  # a tag stands for its file, or its word
-            found = {
-                code: self.codebook.code(untagged(texts[code])) for code in self.used if "<" in texts[code]
-            }
-            return {code: new for code, new in found.items() if new != code}
-        if rule == PATHS and any("." in texts[code] for code in self.used):
-            for code in self.used:
+            inner = {c: self.codebook.code(untagged(texts[c])) for c in self.used if "<" in texts[c]}
+            return {code: new for code, new in inner.items() if new != code}
+        if rule == PATHS:  # the shortest spelling wins
+            paths = self.used if any("." in texts[code] for code in self.used) else ()
+            for code in sorted(paths, key=lambda code: len(texts[code])):
                 groups[path_of(texts[code])[-1:]].append(code)
-        for code in self.used if rule == CASE else ():
-            if as_number(texts[code]) is None and not is_missing(texts[code]) and folded(texts[code])[1:]:
-                groups[(folded(texts[code]),)].append(code)
-        several = [group for group in groups.values() if len(group) > 1]
-        if rule == CASE and several:  # the commonest spelling wins
-            counts = self.counts()
-            several = [sorted(group, key=lambda c: (-counts[c], texts[c].swapcase())) for group in several]
-        else:  # the shortest
             several = [
-                sorted(g, key=lambda c: len(texts[c])) for g in several if _one_file([texts[c] for c in g])
+                group for group in groups.values() if group[1:] and _one_file([texts[c] for c in group])
             ]
+        else:  # the commonest
+            for code in self.used:
+                if len(texts[code]) > 1 and not is_missing(texts[code]) and as_number(texts[code]) is None:
+                    groups[folded(texts[code])].append(code)
+            several = [group for name, group in groups.items() if group[1:] and len(str(name)) > 1]
+            counts = self.counts() if several else np.empty(0)
+            several = [sorted(group, key=lambda c: (-counts[c], texts[c].swapcase())) for group in several]
         return {code: group[0] for group in several for code in group[1:]}
 
     def respelled(self, batch: Batch, changes: dict[int, int]) -> np.ndarray:
@@ -180,49 +178,40 @@ class Items:
         values: dict[int, int | str] = {code: texts[code] for code in self.used if code not in absent}
         if numbered:
             wholes = {code: as_whole(texts[code]) for code in self.used}
-            unfit = [
-                code
-                for code in self.used
-                if wholes[code] is None and (code in values or as_number(texts[code]) is not None)
-            ]
+            unfit = [c for c in self.used if wholes[c] is None and (c in values or texts[c].lower() == "nan")]
             self._refuse([code for code in unfit if not fractional or as_number(texts[code]) is None])
             values = self._levels(list(values)) if fractional else {c: wholes[c] or 0 for c in values}
         for batch in self.batches if absent else ():
             self._drop_incomplete(batch, sorted(absent))
         first: dict[int | str, int] = {}
-        self.join(
-            "value",
-            {code: first[item] for code, item in values.items() if first.setdefault(item, code) != code},
-        )
+        same = {code: first[item] for code, item in values.items() if first.setdefault(item, code) != code}
+        self.join("value", same)
         self.values = {code: item for item, code in first.items()}
 
     def _levels(self, codes: list[int]) -> dict[int, int | str]:
         """Numbers as names. Equal ones, as 0.5 and .50, take the commonest spelling."""
         texts, counts, first = self.texts, self.counts(), dict[object, str]()
         codes.sort(key=lambda code: -counts[code])
-        return {
-            code: first.setdefault(as_number(texts[code]), texts[code].replace(",", ".")) for code in codes
-        }
+        return {c: first.setdefault(as_number(texts[c]), texts[c].replace(",", ".")) for c in codes}
 
     def _refuse(self, codes: list[int]) -> None:
-        if found := self.find(codes):
-            place, column, text = found
+        for place, column, text in filter(None, [self.find(codes)]):
             if (number := as_number(text)) is None:
                 raise InputError(
-                    f"{place}: {quoted(text)} in the column {quoted(column)} is no number, as the recipe's items are."
+                    f"{place}: {quoted(text)} in the column {quoted(column)} is no number, as the "
+                    "items of the recipe are."
                 )
             if number.is_finite():
                 raise UnclearError(f"{place}: the id {text} is fractional, not a whole number.", LEVELS)
-            raise InputError(
-                f"{place}: the id is {'missing (NaN)' if number.is_nan() else f'infinite ({text})'}."
-            )
+            fault = "missing (NaN)" if number.is_nan() else f"infinite ({text})"
+            raise InputError(f"{place}: the id is {fault}.")
 
     def _drop_incomplete(self, batch: Batch, absent: list[int]) -> None:
         """Under a header, a gap is a trial without an answer. In bare rows it is a fault of the file."""
         gaps = self.codebook.map({self.texts[code] for code in absent}.__contains__, batch.items)
         if len(gaps) > 3:  # a question may have fewer options than others
             batch.items = np.where(gaps, np.int32(EMPTY), batch.items)
-            batch.drop(gaps[0] | ((~gaps).sum(0) < 3), NO_ITEM)
+            batch.drop(gaps[0] | ((~gaps).sum(0) < 3), Status.NO_ITEM)
             return
         if batch.parts[0].frame.header is None and (row := batch.first(gaps.any(0))) is not None:
             cells = [self.texts[code] for code in batch.items[:, row]]
@@ -230,7 +219,7 @@ class Items:
             if all(cells):
                 fault = f"the id is missing ({cells[gaps[:, row].argmax()]})"
             raise InputError(f"{batch.place(row)}: {fault}.")
-        batch.drop(gaps.any(0), NO_ITEM)
+        batch.drop(gaps.any(0), Status.NO_ITEM)
 
 
 def _one_file(spellings: list[str]) -> bool:

@@ -30,9 +30,8 @@ def _next_query(record: dict[str, Any]) -> dict[str, Any]:
     for entry in targets:
         target = entry["target"] if isinstance(entry.get("target"), dict) else entry
         number = str(target.get("target_id", entry.get("index", "")))
-        named[number] = found[f"target_{key(str(entry['label']))}"] = target.get(
-            "primary_description", number
-        )
+        named[number] = target.get("primary_description", number)
+        found[f"target_{key(str(entry['label']))}"] = named[number]
     winner = found.pop("index_winner", None)
     winner = found.get("target_winner", winner)
     return found | {"target_winner": named.get(str(winner), winner)}
@@ -89,36 +88,25 @@ class _Node:
 
     def used(self, paths: Sequence[str]) -> dict[str, list["_Node"]]:
         """The lists that have one of ``paths``; or all, without any."""
-        return {
-            own: nodes
-            for own, nodes in self.lists.items()
-            if not paths or any(p.startswith(own) for p in paths)
-        }
+        own = (path for path in self.lists if not paths or any(each.startswith(path) for each in paths))
+        return {path: self.lists[path] for path in own}
 
     def size(self, paths: Sequence[str] = ()) -> int:
-        return max(
-            (sum(node.size(paths) for node in nodes) for nodes in self.used(paths).values()), default=1
-        )
+        return max((sum(node.size(paths) for node in each) for each in self.used(paths).values()), default=1)
 
 
 class NestedTable(NamedTable):
     """An object's cells are repeated in the rows of its lists. Lists side by side share their rows."""
 
     def __init__(
-        self,
-        origin: Table,
-        records: Iterable[dict[str, Any]],
-        rules: Mapping[str, str],
-        positions: Sequence[int] = (),
+        self, origin: Table, records: Iterable[Any], rules: Mapping[str, str], positions: Sequence[int] = ()
     ) -> None:
         """``positions`` are the records' rows in ``origin``, if they have such."""
         super().__init__(origin.name, notes=origin.notes)
         self._origin, self._rules, self._positions = origin, rules, positions
         self._columns: dict[str, int] = {}
         self._paths: list[str] = []  # of the columns that were last read
-        self._nodes = [
-            self._node(rewritten(record, rules.get("", "")), "", "", 1, _Node()) for record in records
-        ]
+        self._nodes = [self._node(rewritten(each, rules.get("", "")), "", "", 1, _Node()) for each in records]
         limits.check_expansion(self.name, sum(map(_Node.size, self._nodes)), len(self._columns))
 
     def rows(self) -> Iterator[Sequence[str]]:
@@ -137,10 +125,8 @@ class NestedTable(NamedTable):
 
     def place(self, row: int) -> str:
         ends = accumulate(node.size(self._paths) for node in self._nodes)
-        places = (
-            self._origin.place(p) for p, end in zip(self._positions, ends, strict=False) if 0 < row <= end
-        )
-        return next(places, super().place(row))
+        positions = (position for position, end in zip(self._positions, ends, strict=False) if 0 < row <= end)
+        return next(map(self._origin.place, positions), super().place(row))
 
     def _spread(self, nodes: list[_Node], paths: list[str]) -> Iterator[dict[int, str]]:
         for node in nodes:
@@ -149,23 +135,16 @@ class NestedTable(NamedTable):
                 sizes = {path: sum(child.size(paths) for child in each) for path, each in used.items()}
                 if len({*sizes.values()}) > 1:
                     lists = " and ".join(f"{path.rstrip('.')} ({size:,})" for path, size in sizes.items())
-                    raise InputError(
-                        f"{self.name}: the lists {lists} differ in length, so their entries do not pair."
-                    )
-            rows = zip_longest(
-                *(self._spread(each, paths) for each in used.values()), fillvalue=dict[int, str]()
-            )
+                    raise InputError(f"{self.name}: the lists {lists} differ in length and do not pair.")
+            rows = zip_longest(*(self._spread(each, paths) for each in used.values()))
             for parts in rows if used else [()]:
-                yield {column: cell for part in (node.cells, *parts) for column, cell in part.items()}
+                yield {c: cell for part in filter(None, (node.cells, *parts)) for c, cell in part.items()}
 
     def _node(self, record: dict[str, Any], path: str, place: str, depth: int, node: _Node) -> _Node:
         """``path`` begins the names of the columns, and ``place`` those of the rules."""
         limits.check_nesting(self.name, depth)
-        if (
-            (rule := self._rules.get(place[:-1])) in ("participant", "group")
-            and record
-            and holds_records(record)
-        ):
+        rule = self._rules.get(place[:-1], "")
+        if rule in ("participant", "group") and record and holds_records(record):
             column, inner = self._column(f"{path}{rule}"), self._rules.get(f"{place}*", "")
             node.lists[path] = [
                 self._node(rewritten(entry, inner), path, f"{place}*.", depth + 1, _Node({column: name}))
@@ -175,22 +154,17 @@ class NestedTable(NamedTable):
             return node
         for name, value in record.items():
             rule = self._rules.get(place + name, "")
-            value = rewritten(value, rule)
+            value, inner_path, inner_place = rewritten(value, rule), f"{path}{name}.", f"{place}{name}."
             if isinstance(value, dict):
-                self._node(value, f"{path}{name}.", f"{place}{name}.", depth + 1, node)
+                self._node(value, inner_path, inner_place, depth + 1, node)
             elif holds_objects(value):
                 entries = [rewritten(each, rule * (rule != "list")) for each in value if each is not None]
-                nodes = [
-                    self._node(
-                        each, f"{path}{name}.", f"{place}{name}.", depth + 2, _Node() if entries[1:] else node
-                    )
-                    for each in entries
-                ]
-                node.lists |= {f"{path}{name}.": nodes} if entries[1:] else {}
+                nodes = [_Node() for _ in entries] if entries[1:] else [node]  # a list of one is that object
+                for entry, own in zip(entries, nodes, strict=True):
+                    self._node(entry, inner_path, inner_place, depth + 2, own)
+                node.lists |= {inner_path: nodes} if entries[1:] else {}
             elif rule == "answers" and isinstance(value, list):
-                node.lists[path + name] = [
-                    _Node({self._column(path + name): as_text(entry)}) for entry in value
-                ]
+                node.lists[path + name] = [_Node({self._column(path + name): as_text(v)}) for v in value]
             elif value != []:
                 if isinstance(value, list):
                     limits.check_depth(self.name, value, depth)

@@ -23,9 +23,7 @@ class Frame:
 
     def label(self, column: int) -> str:
         """A column's name, or else its number."""
-        return (
-            " ".join(self.header[column].split()) if self.header and self.header[column] else str(column + 1)
-        )
+        return " ".join(self.header[column].split() if self.header else ()) or str(column + 1)
 
     def labels(self, columns: Sequence[int]) -> str:
         return ", ".join(map(self.label, columns[:30])) + ", ..." * (len(columns) > 30)
@@ -46,7 +44,7 @@ class Frame:
         return places
 
     def find(self, name: str) -> list[int]:
-        """The columns of this name; or else in another case, with other signs, or at the end of their path."""
+        """The columns of this name; or else in another case, with other signs, or at a path's end."""
         tests: list[Callable[[str], bool]] = [
             lambda cell: cell.casefold() == name.casefold(),
             lambda cell: key(cell) == key(name) != "",
@@ -80,10 +78,14 @@ class Part:
             frame = Frame(position + 1, len(header), header)
         if recipe.width not in (None, frame.width):
             raise InputError(
-                f"{table.name} has {frame.width} columns, where the recipe knows {recipe.width} by their numbers: "
+                f"{table.name} has {frame.width} columns, and the recipe knows {recipe.width} by number: "
                 f"column {max(frame.width, recipe.width or 0)} does not fit."
             )
         return cls(table, frame, recipe)
+
+    def doubt(self, text: str) -> None:
+        """Leave a warning, for when the reading stands."""
+        self.table.doubts.append(f"{self.table.name}: {text}")
 
     def stating(self, **changes: Any) -> "Part":
         return replace(self, recipe=replace(self.recipe, **changes))
@@ -137,27 +139,22 @@ class Part:
         """Refuse a recipe whose columns are lacking, or cannot be what it says."""
         name, recipe, n_items = self.table.name, self.recipe, len(self.items)
         self.all(each.column for each in self.filters)
-        for column, uses in Counter(
-            (*self.items, *self.answers, *self.all([recipe.worker, recipe.weight]))
-        ).items():
+        used = Counter((*self.items, *self.answers, *self.all([recipe.worker, recipe.weight])))
+        for column, uses in used.items():
             if uses > 1:
                 raise InputError(f"{name}: the column {quoted(self.frame.label(column))} is used twice.")
         n_options = n_items - (recipe.kind == ANCHOR)
         if n_items > 3 and recipe.kind != ANCHOR:
-            raise InputError(
-                f"{name}: more than three item columns are an anchor and its options, not {recipe.kind}."
-            )
+            raise InputError(f"{name}: over three item columns are an anchor's, not {recipe.kind}.")
         if recipe.farthest and not (self.answers or recipe.ranked):
-            raise InputError(
-                f"--farthest was given, but {name} has no answer column. Order its --columns instead."
-            )
+            raise InputError(f"--farthest was given, but {name} has no answer column. See --columns.")
         if n_items > 3 and not self.answers and not recipe.ranked:
             raise UnclearError(
                 f"{name}: an anchor with {n_options} options needs a column that says which were chosen.",
-                "Give --answer or --votes, or --ranked if the options stand in the order of their nearness.",
+                "Give --answer or --votes, or --ranked if the options stand in the order of nearness.",
             )
         if recipe.votes and len(self.answers) not in (1, n_options) and n_items >= 3:
             raise InputError(
-                f"{name}: --votes names {len(self.answers)} columns for {n_options} options. It takes one for "
-                "each; for an anchor and two options, pass --kind anchor."
+                f"{name}: --votes names {len(self.answers)} columns for {n_options} options. It takes one "
+                "for each; for an anchor and two options, pass --kind anchor."
             )

@@ -19,18 +19,15 @@ from tricc.io.recipe import JoinedLists, Lists, Numbered, Objects, People, Recip
 from tricc.support.words import counted
 
 #: A column's name, as the text before the number of its question, that number and the text after it.
-_NUMBERS = {
-    "last": re.compile(
-        r"(.*?)(?:[\W_]*(?<![a-z])(?:q|t|trial|question))?[\W_]*(?<![0-9])([0-9]{1,6})(\D*)", re.I
-    ),
-    "first": re.compile(
-        r"(\D*?)(?:(?<![a-z])(?:q|t|trial|question)[\W_]?)?([0-9]{1,6})(?![0-9])[\W_]*(.*)", re.I
-    ),
+NUMBERS = {
+    "last": r"(?i)(.*?)(?:[\W_]*(?<![a-z])(?:q|t|trial|question))?[\W_]*(?<![0-9])([0-9]{1,6})(\D*)",
+    "first": r"(?i)(\D*?)(?:(?<![a-z])(?:q|t|trial|question)[\W_]?)?([0-9]{1,6})(?![0-9])[\W_]*(.*)",
 }
 IMPORT_ID = '{"ImportId"'  # Qualtrics' third row
 
 #: Each new row, after the position of the row that it comes from and its place within that.
 _Rows = Iterator[tuple[int, str, Sequence[str]]]
+_Maker = Callable[[], _Rows]
 
 
 class _Derived(Table):
@@ -38,9 +35,7 @@ class _Derived(Table):
 
     header = True
 
-    def __init__(
-        self, origin: Table, names: Sequence[str], make: Callable[[], _Rows], size: int, note: str
-    ) -> None:
+    def __init__(self, origin: Table, names: list[str], make: _Maker, size: int, note: str) -> None:
         limits.check_expansion(origin.name, size, len(names))
         super().__init__(origin.name, notes=[*origin.notes, note])
         self._origin, self._names, self._make, self.doubts = origin, names, make, [*origin.doubts]
@@ -94,7 +89,7 @@ def numbered_stems(header: Sequence[str], number: str) -> dict[str, dict[int, in
     """For each name without its ``number``, the first or the last: the column of each number."""
     stems: dict[str, dict[int, int]] = defaultdict(dict)
     for column, name in enumerate(header):
-        if len(name) < 200 and (match := _NUMBERS[number].fullmatch(name)):
+        if len(name) < 200 and (match := re.fullmatch(NUMBERS[number], name)):
             stems[match[1] + match[3]][int(match[2])] = column
     return stems
 
@@ -129,9 +124,7 @@ def _people(part: Part, shape: People) -> Table:
     is_person = [person_stem(n) == shape.stem if shape.stem else n not in ("", *shape.others) for n in header]
     people, others = ([c for c, found in enumerate(is_person) if found == wanted] for wanted in (True, False))
     if not people:
-        raise InputError(
-            f"{table.name} has no column for a person{f', such as {shape.stem}' * bool(shape.stem)}."
-        )
+        raise InputError(f"{table.name} has no column {quoted(shape.stem or 'of a person')}.")
 
     def make() -> _Rows:
         for position, row in part.body():
@@ -140,10 +133,8 @@ def _people(part: Part, shape: People) -> Table:
                 for column in people:
                     yield position, f", column {column + 1}", [*shared, row[column], header[column]]
 
-    titles, size = (
-        [*(header[c] for c in others), "answer", "participant"],
-        table.count(part.frame.start) * len(people),
-    )
+    titles = [*(header[column] for column in others), "answer", "participant"]
+    size = table.count(part.frame.start) * len(people)
     return _Derived(table, titles, make, size, f"a column for each of {len(people):,} people")
 
 
@@ -159,9 +150,7 @@ def _lists(part: Part, shape: Lists) -> Table:
     def split_rows() -> Iterator[tuple[int, Sequence[str], dict[int, list[str]], int]]:
         for position, row in part.body(list(separators)):
             if [*map(clean, row)] != part.frame.header:
-                lists = {
-                    column: packed_entries(clean(row[column]), mark) for column, mark in separators.items()
-                }
+                lists = {c: packed_entries(clean(row[c]), mark) for c, mark in separators.items()}
                 yield position, row, lists, max([1, *map(len, lists.values())])
 
     size, uneven = 0, []
@@ -195,9 +184,7 @@ def _joined_lists(part: Part, shape: JoinedLists) -> Table:
     def make() -> _Rows:
         for position, row in part.body():
             cells = [clean(row[column]) for column in lists]
-            entries = [
-                entry for cell in cells for entry in split(cell, ()) or [cell] * (cell not in ("", "[]"))
-            ]
+            entries = [e for cell in cells for e in split(cell, ()) or [cell] * (cell not in ("", "[]"))]
             yield position, "", [*row[: frame.width], as_text(entries)]
 
     titles = ["" if column in lists[1:] else name for column, name in enumerate(frame.header or ())]

@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import chain
 
 from tricc.errors import InputError
 from tricc.io.cells import as_number, is_missing, key, path_keys
@@ -21,53 +22,46 @@ def find_header(table: Table, recipe: Recipe) -> Recipe:
     positions, rows = list(table.head), list(table.head.values())
     if recipe.header and table.header is False:
         raise InputError(f"--header was given, but {table.name} is an array, which has none.")
-    has_header = recipe.header if table.header is None else table.header
-    given = (*recipe.columns, *recipe.votes, *recipe.answer, recipe.worker, recipe.weight)
-    wanted = [column for column in given if isinstance(column, str)]
-    top = None if has_header is False or table.header else _known_header(table, wanted, has_header)
-    if top is not None:
-        has_header = True
-    else:
-        top = 0 if table.header is not None else _titles(rows)
-        if (
-            top
-            and has_header is not False
-            and _has_row_names(rows[top - 1], rows[top:])
-            and len(rows[top]) > 3
-        ):
-            named = has_header or _is_header([["", *rows[top - 1]], *rows[top:]])
-            top, has_header = (top - 1, True) if named else (top, None)
-        while (
-            has_header is None
-            and top < _TITLE_ROWS
-            and _is_header(rows[top + 1 :])
-            and _is_header(rows[top:])
-        ):
-            top += 1  # a title with as many words as the table has columns
-        has_header = _is_header(rows[top:]) if has_header is None else has_header
-    body, width = rows[top + has_header :], None
-    row_names = has_header and table.header is None and _has_row_names(rows[top], body)
-    # A row with more cells than the width is refused later: a separator in a name would shift its columns.
-    if not has_header and (width := _usual_width(body)) > 3:  # the last column may be empty in most rows
-        width = min(max(map(len, body)), _usual_width([table.raw_head[p] for p in positions[top:]]))
-    n_names = len(table.raw_head[positions[top]])
-    if has_header and not row_names and len(body) > 5 and _usual_width(body) > n_names:
+    top, has_header = _find_top(table, recipe)
+    body, n_names = rows[top + has_header :], len(table.raw_head[positions[top]])
+    row_names, width = (
+        has_header and table.header is None and _has_row_names(rows[top:], recipe),
+        _usual_width(body),
+    )
+    if has_header and not row_names and len(body) > 5 and width > n_names:
         raise InputError(
-            f"{table.place(positions[top])}: the header names {n_names} columns, but the rows have {_usual_width(body)}, so "
-            "it is open which name is whose. Add what the header lacks, or pass --no-header and give columns by number."
+            f"{table.place(positions[top])}: the header names {n_names} columns, but the rows have {width}. "
+            "Add the name that it lacks, or pass --no-header and give the columns by number."
         )
-    return replace(recipe, header=has_header, title_rows=top, row_names=row_names, width=width)
+    # A row with more cells than the width is refused later: a separator in a name would shift its columns.
+    if width > 3:  # the last column may be empty in most rows
+        width = min(max(map(len, body)), _usual_width([table.raw_head[p] for p in positions[top:]]))
+    recipe = replace(recipe, header=has_header, title_rows=top, row_names=row_names)
+    return recipe if has_header else replace(recipe, width=width)
+
+
+def _find_top(table: Table, recipe: Recipe) -> tuple[int, bool]:
+    """The number of titles, and whether the row below them is a header."""
+    if table.header is not None:
+        return 0, table.header
+    rows, said = list(table.head.values()), recipe.header
+    wanted = [column for column in recipe.given_columns if isinstance(column, str)]
+    if said is not False and (known := _known_header(table, wanted, said)) is not None:
+        return known, True
+    top = _titles(rows)
+    short = top and said is not False and len(rows[top]) > 3 and _has_row_names(rows[top - 1 :], recipe)
+    if short and (said or _is_header([["", *rows[top - 1]], *rows[top:]])):
+        return top - 1, True
+    while said is None and top < _TITLE_ROWS and _is_header(rows[top + 1 :]) and _is_header(rows[top:]):
+        top += 1  # a title with as many words as the table has columns
+    return top, _is_header(rows[top:]) if said is None else said
 
 
 def _known_header(table: Table, wanted: Sequence[str], has_header: bool | None) -> int | None:
     """The first row that has the wanted names or a known layout, unless its cells are items of other rows."""
     positions, rows = list(table.head), list(table.head.values())
     for index, row in enumerate(rows[: min(_TITLE_ROWS, 2 + _TITLE_CELLS // max(map(len, rows)))]):
-        named = (
-            bool(wanted)
-            and {*map(key, wanted)} <= {s for cell in row for s in (key(cell), *path_keys(cell))}
-            and len(row) >= 3
-        )
+        named = len(row) >= 3 and wanted and {*map(key, wanted)} <= {*chain(*map(path_keys, row))}
         match = layouts.recognise(row)
         if not named and match is None:
             continue
@@ -186,17 +180,13 @@ def _rarely_new(counts: Counter[str]) -> bool:
     return sum(count == 1 for count in counts.values()) <= 0.05 * counts.total() and len(counts) >= 3
 
 
-def _has_row_names(header: list[str], body: list[list[str]]) -> bool:
+def _has_row_names(rows: list[list[str]], recipe: Recipe) -> bool:
     """R's ``write.table`` gives each row a name, by default its number, and the header no cell for it."""
-    firsts = {row[0] for row in body}
-    if (
-        len(firsts) < max(2, len(body))
-        or max(map(len, body)) != len(header) + 1
-        or _usual_width(body) <= len(header)
-    ):
+    (header, *body), firsts = rows, {row[0] for row in rows[1:]}
+    if len(firsts) < max(2, len(body)) or not max(map(len, body)) == _usual_width(body) == len(header) + 1:
         return False
-    return all(map(str.isdigit, firsts)) or (
-        len(body) > 10
-        and firsts.isdisjoint(row[-1] for row in body)
-        and not any(":" in cell for cell in firsts)
-    )
+    if recipe.separator in (" ", "space", "\t", "tab"):  # as R writes it
+        return all(map(str.isdigit, firsts)) or len(body) > 10
+    # In a header that begins with "trial", the numbers have a name, and another column lacks one.
+    has_name = names.has_word("trial|row|index|n|no|nr|id", header[0]) and not names.is_extra(header[0])
+    return all(map(str.isdigit, firsts)) and not (has_name and not body[0][1].isdigit())

@@ -1,19 +1,128 @@
-"""Recognise from a table's column names what its columns hold. A new layout is one entry in ``LAYOUTS``."""
+"""Recognise from a table's column names which tool made it, and what its columns hold.
+
+A new tool is one entry in ``TOOLS``, and a new layout one in ``LAYOUTS``.
+"""
 
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 from itertools import combinations, count, product
 from string import ascii_lowercase
-from typing import Literal
+from typing import Any, Literal
 
 from tricc.io.cells import ORDINALS, key, path_keys
 from tricc.io.detect import names
-from tricc.io.detect.tools import ANY, TOOLS, Layout, tools_of
-from tricc.io.recipe import FROM_0, ITEM
+from tricc.io.recipe import FROM_0, FROM_1, ITEM, Mark
 from tricc.support.names import ANCHOR, MOST_CENTRAL, ODD_ONE_OUT
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Columns are patterns of ``names``; a noun may stand on either side, as in image_1 or anchor_id.
+
+    Without ``answer``, ``items`` are in the order of ``kind``. With it they are as shown, an anchor first.
+    """
+
+    name: str
+    kind: str | None  # None if the names do not say what was asked
+    items: tuple[str, ...]  # if fewer than three, the last column holds a list
+    answer: str | None = None
+    usual: str | None = None  # what the answer column holds, where its values leave that open
+    unless: str | None = None  # a further item column, which rules this layout out
+    ranked: bool = False  # whether the options stand in the order of their nearness
+
+    @property
+    def is_loose(self) -> bool:
+        """Whether one name alone makes this layout."""
+        return ANY in self.items
+
+
+ANY = ".*"  # any other column of a table of three
+
+
+@dataclass(frozen=True)
+class Tool:
+    name: str
+    signs: tuple[str, ...] = ()  # patterns, each of which some column of its exports fits
+    prefix: str | None = None  # or else how some column's name begins
+    layout: tuple[Any, ...] = ()  # the fields of a ``Layout`` after its name
+    marks: tuple[Mark, ...] = ()  # of rows that are no answers, each with the key of its column
+    design_key: str | None = None  # a column that is named like an answer, and is the design's
+    companions: tuple[str, ...] = ()  # in the text of a survey's column that only accompanies a question
+    objects: dict[str, set[str]] = field(default_factory=dict)  # by rule of nesting, its objects' fields
+
+    def made(self, header: Sequence[str]) -> bool:
+        keys = {spelling for name in header for spelling in path_keys(name)}
+        signed = bool(self.signs) and all(any(map(re.compile(sign).fullmatch, keys)) for sign in self.signs)
+        return signed or any(self.prefix and name.startswith(self.prefix) for name in header)
+
+
+_PREVIEWS = ("*survey preview*", "survey test", "1", "2", "9", "17")  # as text, and as numbers
+
+_NO_REASON = ("", "0", "false", "no")  # a reason to reject may stand in the file before it is uploaded
+TOOLS = (
+    Tool(
+        "NEXT",
+        layout=(ANCHOR, ("center", "left", "right"), "answer|winner", ITEM, names.ODD),
+        objects={"NEXT query": {"target_indices"}},
+    ),
+    Tool("Salmon", layout=(ANCHOR, ("head", "left", "right"), "winner", ITEM)),
+    Tool("jsPsych", signs=("trialtype", "trialindex|internalnodeid|timeelapsed")),
+    Tool(
+        "Mechanical Turk",
+        signs=("hitid|assignmentstatus|reject", "hitid|assignment(id|status)|approve"),
+        prefix="Input.",
+        layout=(ANCHOR, ("reference", "a", "b"), "answerchoice", None, "c"),
+        marks=(
+            Mark("assignmentstatus", "rejected", ("rejected",)),
+            Mark("reject", "rejected", _NO_REASON, True),
+        ),
+    ),
+    Tool("PsychoPy", signs=("psychopyversion|thisn|thistrialn",)),
+    Tool("PsychoJS", layout=(None, ("stim1", "stim2", "stim3"), "response", FROM_1, f"stim[04]|{names.ODD}")),
+    Tool("THINGS", layout=(None, ("image1", "image2", "image3"), "choice", FROM_1, f"image[04]|{names.ODD}")),
+    Tool(
+        "Gorilla",
+        signs=("participantprivateid|zonetype",),
+        marks=(
+            Mark("zonetype", "no trial", ("", "response*"), inverted=True),
+            Mark("responsetype", "no trial", ("info", "action", "continue", "timedout")),
+        ),
+        design_key="answer",
+    ),
+    Tool(
+        "Label Studio",
+        signs=("completedby|wascancelled|leadtime",),
+        marks=(Mark("wascancelled", "cancelled", ("true",)),),
+        objects={
+            "Label Studio task": {"annotations", "data"},
+            "Label Studio annotation": {"completed_by", "result"},
+        },
+    ),
+    Tool(
+        "Qualtrics",
+        signs=("distributionchannel|responseid", "distributionchannel|startdate|recordeddate"),
+        marks=(
+            Mark("status", "preview", _PREVIEWS),
+            Mark("responsetype", "preview", _PREVIEWS[:2]),
+            Mark("distributionchannel", "preview", ("preview", "test")),
+        ),
+        companions=("Display Order",),
+    ),
+    Tool("Google Forms", companions=("[Score]", "[Feedback]")),
+)
+
+
+def tools_of(header: Sequence[str] | None) -> list[Tool]:
+    return _tools_of(tuple(header or ()))
+
+
+@lru_cache(maxsize=128)  # files come in hundreds, with one header
+def _tools_of(header: tuple[str, ...]) -> list[Tool]:
+    return [tool for tool in TOOLS if tool.made(header)]
+
 
 _LETTER = re.compile("[a-zA-Z]")
 _TWOS = [  # two options, and the third that must not be there
@@ -42,12 +151,10 @@ _NAMED_QUESTION = (
     *(Layout(_PLAIN, ODD_ONE_OUT, (a, b, names.ODD), unless=c) for a, b, c in _TWOS),
     *(Layout(_PLAIN, MOST_CENTRAL, (names.CENTRAL, a, b), unless=c) for a, b, c in _TWOS),
 )
+_NEARER = f"{names.ANSWER}|{names.NEAR}"
 _ANCHORED = (
-    *(
-        Layout(CHOICE, ANCHOR, (names.ANCHOR, a, b), f"{names.ANSWER}|{names.NEAR}", unless=c)
-        for a, b, c in _TWOS
-    ),
-    Layout(MANY, ANCHOR, (names.ANCHOR, names.OPTIONS), f"{names.ANSWER}|{names.NEAR}"),
+    *(Layout(CHOICE, ANCHOR, (names.ANCHOR, a, b), _NEARER, unless=c) for a, b, c in _TWOS),
+    Layout(MANY, ANCHOR, (names.ANCHOR, names.OPTIONS), _NEARER),
     Layout(_PLAIN, ANCHOR, (names.ANCHOR, names.NEAR, names.FAR)),
 )
 _ANY_QUESTION = (
@@ -70,7 +177,7 @@ _LOOSE = (
 #: The first layout that fits is taken, so the groups go from the names that say most to those that say least.
 #: Within a group, a layout stands before any whose columns are a part of its own.
 LAYOUTS = (
-    *(tool.layout for tool in TOOLS if tool.layout),
+    *(Layout(tool.name, *tool.layout) for tool in TOOLS if tool.layout),  # these say the coding too
     *_NAMED_QUESTION,  # "odd" or "central" says what was asked
     *_ANCHORED,  # "target" or "sample" may mean something else
     *_ANY_QUESTION,  # "response" says nothing of the question
@@ -81,7 +188,7 @@ LAYOUTS = (
 
 @dataclass(frozen=True)
 class Joint:
-    """Columns that hold one answer together: a vote or a rank for each option, in their order, or the picks."""
+    """Columns that hold one answer together: each option's vote or rank, in their order; or the picks."""
 
     form: Literal["votes", "ranks", "picks"]
     columns: tuple[int, ...]
@@ -141,7 +248,7 @@ def _many_options(header: Sequence[str]) -> Iterator[Layout]:
     letters = map("".join, product(["", *ascii_lowercase], ascii_lowercase))
     for series in *numbers, letters, ["left", names.MIDDLE, "right"], ORDINALS:
         if len(options := _run(series, header)) >= 3:
-            yield Layout(MANY, ANCHOR, (anchor, *options), f"{names.ANSWER}|{names.NEAR}")
+            yield Layout(MANY, ANCHOR, (anchor, *options), _NEARER)
     if len(ranks := _run(map("rank#{}".format, count(1)), header)) >= 2:
         yield Layout("ranking", ANCHOR, (anchor, *ranks), ranked=True)
 
@@ -253,10 +360,7 @@ def _under_one_output(header: Sequence[str], count: int) -> tuple[int, ...]:
         if names.is_output(name):
             path, _, last = name.rpartition(".")
             groups[path][re.sub(f"^({names.NOUN})+|({names.NOUN})+$", "", key(last))] = column
-    numbers, sides = (
-        [*map(str, range(count + 1))],
-        ["left", "right"] if count == 2 else ["left", "middle", "right"],
-    )
+    numbers, sides = [*map(str, range(count + 1))], ["left", *["middle"] * (count != 2), "right"]
     for group in groups.values():
         for places in numbers[:-1], numbers[1:], [*ascii_lowercase[:count]], sides:
             if len(places) == count and group.keys() == {*places}:
@@ -268,13 +372,9 @@ def _picks(header: Sequence[str], most: int, word: str) -> tuple[int, ...]:
     """Columns such as choice1, choice2 or first_pick, second_pick. Their values may yet be flags."""
     columns: list[int] = []
     for place in range(most):
-        patterns = [
-            f"(?:{word})#{place + 1}",
-            *(f"(?:{word}){o}|{o}(?:{word})" for o in ORDINALS[place : place + 1]),
-        ]
-        found = [
-            column for pattern in patterns for column in names.fitting(pattern, header, "name|id|idx|index")
-        ]
+        patterns = [f"(?:{word}){ordinal}|{ordinal}(?:{word})" for ordinal in ORDINALS[place : place + 1]]
+        patterns.append(f"(?:{word})#{place + 1}")
+        found = [c for pattern in patterns for c in names.fitting(pattern, header, "name|id|idx|index")]
         if len(found) != 1:
             break
         columns += found

@@ -7,6 +7,7 @@ import re
 from collections import defaultdict
 from collections.abc import Sequence
 from functools import lru_cache
+from typing import Any
 
 from tricc.io.cells import key, path_keys
 
@@ -46,44 +47,33 @@ NOUN = (
 WEIGHT = ("weight", "weights", "count", "counts")
 
 #: Words for ``has_word``, which may stand anywhere in a name.
-ACT = "responses?|resp|choices?|chosen|chose|selected|selections?|pick(ed|s)?|click(ed|s)?|pressed|judge?ment|prediction"
+ACT = "responses?|resp|choices?|chosen?|select(ed|ions?)|(pick|click)(ed|s)?|pressed|judge?ment|prediction"
 TALLY = "(num|n)?votes?|counts?"
-SWAP = "swap(ped)?|flip(ped)?|mirror(ed)?|revers(ed?|al)|invert(ed)?|switch(ed)?|order|sides?|first|left|counterbalanc\\w*|(key)?map(ping)?|layout|arrangement"
-STAGE = "block|trial|round|phase|stage|task|part|page|question|condition|cond|session|run|set|list|batch|version|type|group|category|split|hit|assignment|item|triplet"
-PILE = "piles?|heaps?|stacks?"
-GROUP = "groups?|category|cluster|bin|sort(ed|ing)?"
+SWAP = (
+    r"swap(ped)?|flip(ped)?|(mirror|invert|switch)(ed)?|revers(ed?|al)|counterbalanc\w*|(key)?map(ping)?|"
+    "order|sides?|first|left|layout|arrangement"
+)
+STAGE = "block|trial|round|phase|stage|task|part|page|question|cond(ition)?"
+DESIGN = f"{STAGE}|session|run|set|list|batch|version|type|group|category|split|hit|assignment|status"
+RATING = f"{REMARK}|{KEY}|{SWAP}|rating|score|conf"  # and whatever else has few values, but is no choice
+CARD_SORT = ("piles?|heaps?|stacks?", "groups?|category|cluster|bin|sort(ed|ing)?", "cards?")
 
 #: Who answered: the usual words, the earliest of which wins; and those that may mean something else.
-PEOPLE = (
-    *(
-        "worker",
-        "participant",
-        "puid",
-        "participation",
-        "completedby",
-        "subject",
-        "subj",
-        "subid",
-        "prolific",
-    ),
-    *("annotator", "rater", "observer", "respondent", "user", "pid"),
-)
+PEOPLE = "worker|participant|puid|participation|completedby|subject|subj|subid|prolific|annotator|rater|"
+PEOPLE += "observer|respondent|user|pid"
 RARE_PEOPLE = (
-    "judge|listener|viewer|taster|coder|assessor|evaluator|reviewer|labell?er|grader|voter|sorter|player|panell?ist|"
-    "informant|volunteer|turker|contributor|expert|tester|student|child|patient|person|who|email(address)?|sub|"
-    "sbj|sid|ppt?|ppn|ppid|vpn?|proband|teilnehmer|sujet|participante|anon(ymous)?"
+    "judge|listener|viewer|taster|coder|assessor|evaluator|reviewer|labell?er|grader|voter|sorter|player|"
+    "panell?ist|informant|volunteer|turker|contributor|expert|tester|student|child|patient|person|who|sub|"
+    "email(address)?|sbj|sid|ppt?|ppn|ppid|vpn?|proband|teilnehmer|sujet|participante|anon(ymous)?"
 )
-PERSON = f"{'|'.join(PEOPLE)}|{RARE_PEOPLE}"
+PERSON = f"{PEOPLE}|{RARE_PEOPLE}"
 _IDS = ("", "id", "pid", "uid", "privateid", "publicid")
 _PERSON = re.compile(
     f"(?:assignment|mturk|amt|crowd|anon|anonymous|anonymi[sz]ed|hashed|unique)??(?P<word>{PERSON})s??"
     f"(?P<ending>{'|'.join(_IDS)}|uuid|nr|no|num|number|code|name|initials|idx|index|hash|token|identifier)"
 )
 _SESSION = ("sessionid", "runid", "uniqueid")
-_USUAL = (
-    *("timestamp", "startdate", "response", "responses", "answer", "trial", "trials"),
-    *(person + ending for person in PEOPLE[:6] for ending in _IDS),
-)
+_USUAL = re.compile("timestamp|startdate|responses?|answer|trials?|(worker|participant|subject)(.*id)?|puid")
 
 _NEUTRAL = "[a-cijkuvwxyz]|(?:[ivx]|col|column|var|field)?[0-3]|first|second|third"
 _MEANINGFUL = "|".join([ODD, CENTRAL, ANCHOR, NEAR, FAR, ANSWER, MIDDLE, "left|right"])
@@ -95,20 +85,16 @@ Style = tuple[str, str]  # the nouns before and after a pattern
 def fitting(pattern: str, header: Sequence[str], nouns: str = NOUN) -> dict[int, Style]:
     """The columns that fit ``pattern``: whole names if any do, else ends of paths, an output's last."""
     start, _, number = pattern.partition("#")
-    found = _fitting(start + "[0-9]+" * bool(number), tuple(header), nouns, bool(number)).get(
-        int(number or 0)
-    )
+    found = _fitting(start, tuple(header), nouns, bool(number)).get(int(number or 0))
     return found[min(found)] if found else {}
 
 
 @lru_cache(maxsize=512)
-def _fitting(
-    pattern: str, header: tuple[str, ...], nouns: str, numbered: bool
-) -> dict[int, dict[int, dict[int, Style]]]:
+def _fitting(pattern: str, header: tuple[str, ...], nouns: str, numbered: bool) -> dict[int, Any]:
     """By number, and then by preference, the columns that fit."""
     found: dict[int, dict[int, dict[int, Style]]] = defaultdict(lambda: defaultdict(dict))
     for column, name in enumerate(header):
-        if name and (fit := _fit(pattern, name, nouns)):
+        if name and (fit := _fit(pattern + "[0-9]+" * numbered, name, nouns)):
             number = int(re.sub("[^0-9]", "", path_keys(name)[fit[0]])) if numbered else 0
             found[number][0 if fit[0] == 0 else 2 if is_output(name) else 1][column] = fit[1]
     return found
@@ -176,22 +162,20 @@ def person_rank(name: str) -> tuple[int, ...] | None:
         if spelling in _SESSION:
             return 3, _SESSION.index(spelling), cut
         if match := _PERSON.fullmatch(spelling):
-            word, ending = match["word"], match["ending"]
-            tier = (int(ending not in _IDS), PEOPLE.index(word)) if word in PEOPLE else (2, 0)
+            word, ending, usual = match["word"], match["ending"], PEOPLE.split("|")
+            tier = (int(ending not in _IDS), usual.index(word)) if word in usual else (2, 0)
             return *tier, (*_IDS, ending).index(ending), cut
     return None
 
 
 def is_extra(name: str) -> bool:
     """Whether a column holds a row number, a worker or a weight, and so no item."""
-    return (
-        key(name) in ("", "unnamed0", "index", "indexlevel0", *WEIGHT) or person_rank(key(name)) is not None
-    )
+    return key(name) in ("", "unnamed0", "index", "indexlevel0", *WEIGHT) or bool(person_rank(key(name)))
 
 
 def is_usual_column(name: str) -> bool:
     """Whether a cell is far likelier to head a column of an export than to be an item."""
-    return key(name) in _USUAL
+    return bool(_USUAL.fullmatch(key(name)))
 
 
 def is_neutral(name: str) -> bool:

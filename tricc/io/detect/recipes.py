@@ -16,14 +16,14 @@ from tricc.io.detect.roles import find_roles
 from tricc.io.detect.shapes import find_marks, find_shapes
 from tricc.io.detect.tables import find_table
 from tricc.io.formats.table import File, Table
-from tricc.io.question_files import is_question_file
-from tricc.io.recipe import ORDER, PICKS, Column, Recipe, UnclearError, flags_of
+from tricc.io.question_files import HEADERS
+from tricc.io.recipe import Column, Recipe, UnclearError, flags_of
 
 
 def detect(
     files: Sequence[File], flags: Recipe, codebook: Codebook, by: Column | None = None
 ) -> list[Recipe]:
-    """To look at values, this takes the first steps of decoding. ``by`` is loaded too, as decoding needs it."""
+    """To see the values, this takes the first steps of decoding. ``by`` is loaded too, for the rest."""
     parts = find_parts(files, flags)
     found = [find_roles(part, bool(flags.header)) for part in parts if not part.is_empty]
     filled, usual = [part for part, _ in found], {part.table: usual for part, usual in found}
@@ -44,15 +44,20 @@ def find_parts(files: Sequence[File], flags: Recipe) -> list[Part]:
     """Each file as a table with a row for each question, and its recipe so far."""
     recipes = [find_table(file, flags) for file in files]
     tables = [*map(flat_table, files, recipes)]
-    mixed, parts = not all(is_question_file(table) for table in tables if table.head), []
+    mixed, parts = not all(_is_own(table) for table in tables if table.head), []
     for file, table, recipe in zip(files, tables, recipes, strict=True):
-        recipe = _beside_others(table, recipe) if mixed and is_question_file(table) else recipe
+        recipe = _beside_others(table, recipe) if mixed and _is_own(table) else recipe
         if recipe.kind and file.states.get("kind", recipe.kind) != recipe.kind:
             raise InputError(f"{file.name} holds {file.states['kind']} answers, but --kind is {recipe.kind}.")
         recipe = replace(recipe, **{**file.states, **flags_of(recipe)})
         part = Part.of(table, find_header(table, recipe) if table.head else recipe)
         parts.append(find_marks(find_shapes(part, recipe.header is not False)) if table.head else part)
     return parts
+
+
+def _is_own(table: Table) -> bool:
+    """Whether this is a file of questions, or a study file."""
+    return tuple(next(iter(table.head.values()), ())[:4]) in HEADERS.values()
 
 
 def _beside_others(table: Table, flags: Recipe) -> Recipe:
@@ -78,9 +83,7 @@ def _beside_others(table: Table, flags: Recipe) -> Recipe:
 def _completed(part: Part) -> Recipe:
     """Give the defaults. A table with a column that has only a number must keep its width."""
     recipe = part.recipe
-    by_number = any(
-        isinstance(c, int) for c in (*recipe.columns, *recipe.answer, *recipe.votes, recipe.worker)
-    )
-    form: Any = recipe.form or (PICKS if part.answers else ORDER)
+    by_number = any(isinstance(column, int) for column in recipe.given_columns)
+    form: Any = recipe.form or ("picks" if part.answers else "order")
     width = part.frame.width if by_number and not recipe.shapes else recipe.width
     return replace(recipe, kind=recipe.kind or "odd-one-out", form=form, width=width)

@@ -17,7 +17,7 @@ from tricc.io.coherence import SURE, agreement
 from tricc.io.decode.part import Part
 from tricc.io.detect import names
 from tricc.io.formats.table import ColumnTable
-from tricc.io.recipe import FROM_0, SIGNED
+from tricc.io.recipe import FROM_0
 from tricc.support import ids
 from tricc.support.names import ANCHOR, ODD_ONE_OUT
 
@@ -100,11 +100,8 @@ def find_responses(part: Part) -> dict[str, Any]:
     recipe, columns = part.recipe, cast(ColumnTable, part.table).columns
     items, vectors = [*columns][: -len(recipe.vectors)], recipe.vectors
     found = names.answer_columns(vectors) or names.answer_columns(vectors, f"{names.LABEL}|y.+")
-    few = [
-        c
-        for c, name in enumerate(vectors)
-        if not names.is_extra(name) and 1 < len({*columns[name][:1000]}) <= 3
-    ]
+    few = [c for c, name in enumerate(vectors) if 1 < len({*columns[name][:1000]}) <= 3]
+    few = [column for column in few if not names.is_extra(vectors[column])]
     if not found and few and not (recipe.answer or recipe.votes or recipe.columns):
         found = [column for column in few if key(vectors[column]) in _AS_Y] or [0, 0]
     if len(found) > 1 and not recipe.answer:
@@ -116,15 +113,14 @@ def find_responses(part: Part) -> dict[str, Any]:
     changes["columns"] = tuple(items)
     if "answer" not in changes or not (name.lower().startswith("y") or key(name) in _AS_Y):
         return changes
+    y = columns[name]
     try:
-        responses = read_responses(
-            np.stack([columns[item] for item in items], 1), y := columns[name], recipe.kind
-        )
+        responses = read_responses(np.stack([columns[item] for item in items], 1), y, recipe.kind)
     except InputError:
         return changes
     if responses.kind != ANCHOR:
         return changes | {"answer_format": recipe.answer_format or FROM_0}
     if responses.counts is not None and not recipe.answer_format:
-        return changes | {"kind": ANCHOR, "form": SIGNED}
+        return changes | {"kind": ANCHOR, "form": "signed"}
     keys = "true,false" if y.dtype == bool else "1,-1" if y.min() < 0 else "1,2" if y.max() == 2 else "1,0"
     return changes | {"kind": ANCHOR, "answer_format": recipe.answer_format or keys}

@@ -9,11 +9,20 @@ from tricc.errors import InputError
 from tricc.io.cells import key, listing, path_keys, quoted, split
 from tricc.io.decode.choices import as_tally
 from tricc.io.decode.part import Part
-from tricc.io.detect import layouts, names, other_columns
-from tricc.io.detect.sample import Sample
-from tricc.io.detect.tools import tools_of
+from tricc.io.detect import layouts, names
+from tricc.io.detect.layouts import tools_of
+from tricc.io.detect.sample import (
+    Sample,
+    check_items,
+    check_labels,
+    check_positions,
+    check_single_items,
+    doubt_unused,
+    followers,
+    is_anchor,
+)
 from tricc.io.formats.text import TextTable
-from tricc.io.recipe import PICKS, Recipe, UnclearError, flag
+from tricc.io.recipe import Recipe, UnclearError, flag
 from tricc.support.names import ANCHOR, MOST_CENTRAL, ODD_ONE_OUT
 from tricc.support.words import counted
 
@@ -21,13 +30,9 @@ _HOW = (
     "Name the three item columns with --columns, the column with the choice (if there is one) with --answer, "
     "and who answered with --worker, as in --columns 1,2,3 --answer 4 --worker 5."
 )
-_JSPSYCH = (
-    "jsPsych saves a trial's options only with save_trial_parameters: {choices: true}, or in its data. "
-)
+_JSPSYCH = "jsPsych saves the options only with save_trial_parameters: {choices: true}, or in its data. "
 _CARD_SORT = "It may be a card sort, whose piles are no answers to questions about three items."
-_PERSON_ID = re.compile(
-    rf"(?i)({names.PERSON}|[psuw]|id)[\W_]?[0-9]+|[0-9a-f]{{24}}|A[0-9A-Z]{{10,20}}|\S+@\S+\.\w+"
-)
+_PERSON_ID = rf"(?i)({names.PERSON}|[psuw]|id)[\W_]?[0-9]+|[0-9a-f]{{24}}|A[0-9A-Z]{{10,20}}|\S+@\S+\.\w+"
 
 
 @dataclass(frozen=True)
@@ -46,33 +51,28 @@ class _Roles:
 def find_roles(part: Part, confirmed: bool) -> tuple[Part, str | None]:
     """Name the columns in the recipe. Also return the usual format of the layout's answers.
 
-    Where several columns may be the answer, it lists all, and has no form: ``coding`` decides by their values.
+    Where several columns may be the answer, it lists all and has no form, and their values decide later.
     ``confirmed`` says that the user vouches for the header.
     """
     table, frame, recipe = part.table, part.frame, part.recipe
     if frame.width < 3 and not recipe.columns and not layouts.recognise(frame.header or ()):
         found = f" ({listing(frame.header)})" if frame.header else ""
-        raise UnclearError(
-            f"{table.place(max(frame.start - bool(frame.header), 0))}: {counted(frame.width, 'column')}{found}; an answer needs 3.",
-            "If the columns were not told apart, give --separator." * isinstance(table, TextTable),
-        )
+        place = table.place(max(frame.start - bool(frame.header), 0))
+        how = "If the columns were not told apart, give --separator." * isinstance(table, TextTable)
+        raise UnclearError(f"{place}: {counted(frame.width, 'column')}{found}; an answer needs 3.", how)
     roles = _by_columns(part) if recipe.columns else _by_header(part, confirmed)
     if part.answers:
-        joint = (
-            ("ranks" if recipe.ranked else "votes") if recipe.votes else "picks" if part.answers[1:] else None
-        )
+        joint = "votes" if recipe.votes else "picks" if part.answers[1:] else None
         roles = replace(roles, answers=part.answers, joint=joint)
     tallied, named = roles.joint in ("votes", "ranks"), frame.names(roles.answers)
-    worker, weight = (
-        None if c is None else frame.name(part.locate(c)) for c in (recipe.worker, recipe.weight)
-    )
+    worker, weight = (c if c is None else frame.name(part.locate(c)) for c in (recipe.worker, recipe.weight))
     named_part = part.stating(
         layout=roles.layout,
         kind=roles.kind,
         columns=frame.names(roles.items),
         answer=() if tallied else named,
         votes=named if tallied else (),
-        form=recipe.form or (PICKS if roles.joint == "picks" else None),
+        form=recipe.form or ("picks" if roles.joint == "picks" else None),
         ranked=recipe.ranked or roles.ranked or roles.joint == "ranks",
         worker=worker,
         weight=weight,
@@ -80,7 +80,7 @@ def find_roles(part: Part, confirmed: bool) -> tuple[Part, str | None]:
     )
     named_part.check()
     if not recipe.columns and not roles.answers and len(roles.items) == 3 and table.header is not False:
-        other_columns.check_single_items(Sample(named_part))
+        check_single_items(Sample(named_part))
     return (_with_others(named_part, recipe, roles) if frame.header else named_part), roles.usual
 
 
@@ -110,9 +110,7 @@ def _by_columns(part: Part) -> _Roles:
         return replace(roles, layout=layout, kind=roles.kind or match.layout.kind, usual=match.layout.usual)
     if recipe.kind is None and match.layout.kind is not None:
         order = ",".join(part.frame.label(items[column]) for column in match.items if column < len(items))
-        table.doubts.append(
-            f"{table.name}: the columns are read in the order given, but their names suggest {order}."
-        )
+        part.doubt(f"the columns are read in the order given, but their names suggest {order}.")
     return roles
 
 
@@ -127,12 +125,8 @@ def _same_meaning(match: layouts.Match) -> bool:
 
 def _by_header(part: Part, confirmed: bool) -> _Roles:
     table, kind, header = part.table, part.recipe.kind, list(part.frame.header or [])
-    while (
-        (match := _match(header, part.answers))
-        and match.layout.name == layouts.MANY
-        and len(match.items) == 4
-    ):
-        if other_columns.is_anchor(Sample(part, match.items[1:]), match.items):
+    while (match := _match(header, part.answers)) and match.layout.name == layouts.MANY:
+        if len(match.items) != 4 or is_anchor(Sample(part, match.items[1:]), match.items):
             break
         table.notes.append(f"column {header[match.items[0]]} not used")
         header[match.items[0]] = ""
@@ -150,9 +144,7 @@ def _by_header(part: Part, confirmed: bool) -> _Roles:
     # The names of one tool's layout may stand in the export of another, or at the end of any paths.
     borrowed = layout.usual and any(len(path_keys(header[column])) > 1 for column in match.items)
     name = next((tool.name for tool in tools_of(header)), layouts.CHOICE if borrowed else layout.name)
-    roles = _Roles(
-        f"{name} layout", kind or layout.kind, match.items, ranked=layout.ranked, usual=layout.usual
-    )
+    roles = _Roles(f"{name} layout", kind or layout.kind, match.items, (), None, layout.ranked, layout.usual)
     return roles if part.answers else _with_answers(part, roles, match)
 
 
@@ -201,8 +193,9 @@ def _by_values(sample: Sample, items: Sequence[int], joint: layouts.Joint) -> la
     if min(tallies) >= 0:
         given = sample.frame.names(joint.columns)
         raise InputError(
-            f"{sample.part.table.name}: the columns {sample.frame.labels(joint.columns)} may hold each option's rank, or the option at "
-            f"each rank. Pass {flag('votes', given)} --ranked for the first, or {flag('answer', given)} for the second."
+            f"{sample.part.table.name}: the columns {sample.frame.labels(joint.columns)} may hold each "
+            f"option's rank, or the option at each rank. Pass {flag('votes', given)} --ranked for the first, "
+            f"or {flag('answer', given)} for the second."
         )
     return joint
 
@@ -215,16 +208,9 @@ def _bare(part: Part, confirmed: bool) -> _Roles:
         items = [column for column in range(frame.width) if filled[column] or frame.width == 3]
     else:
         first = next(column for column, name in enumerate(header) if name)  # row numbers may come before
-        items = [
-            c
-            for c, name in enumerate(header)
-            if not names.is_extra(name) or (not name and c > first and filled[c])
-        ]
+        items = [c for c, n in enumerate(header) if (not names.is_extra(n) if n else c > first and filled[c])]
     items = [c for c in items if c not in (*part.answers, *part.all([recipe.worker, recipe.weight]))]
-    pile, group, card = (
-        any(names.has_word(word, name) for name in header or ())
-        for word in (names.PILE, names.GROUP, "cards?")
-    )
+    pile, group, card = (Sample(part).named(word, range(frame.width)) for word in names.CARD_SORT)
     if len(items) != 3 or ((pile or (card and group)) and not part.answers):
         what = "no header" if header is None else f"a header of no known layout ({listing(header)})"
         cause = f"{table.name} has {frame.width} columns and {what}, so their meaning is open."
@@ -239,7 +225,7 @@ def _bare(part: Part, confirmed: bool) -> _Roles:
     if not part.answers and not layouts.may_be_bare(shown, recipe.kind):
         raise UnclearError(
             f"{table.name}: the columns {listing(header)} do not say which item was chosen.",
-            "Give them with --columns and --kind, in the order (a, b, odd), (anchor, near, far) or (central, b, c).",
+            "Give --kind, and --columns in the order (a, b, odd), (anchor, near, far) or (central, b, c).",
         )
     if not all(name.isdigit() or names.is_neutral(name) or names.is_meaningful(name) for name in shown):
         table.doubts += [
@@ -255,86 +241,66 @@ def _with_others(part: Part, given: Recipe, roles: _Roles) -> Part:
     used = {*part.items, *part.answers, *part.all([given.worker, given.weight])}
     free = ["" if column in used else name for column, name in enumerate(frame.header or ())]
     if given.weight is None and (weight := names.find(free, names.WEIGHT)) is not None:
-        if all(
-            map(names.is_extra, free)
-        ):  # else a weight may be the participant's, and a count a trial number
+        if all(map(names.is_extra, free)):  # else it may be a person's weight, or a trial's number
             part = part.stating(weight=frame.name(weight))
         else:
             table.notes.append(f"column {frame.label(weight)} not used (see --weight)")
     sample = Sample(part, part.items[:3])
     ranks = {column: rank for column, name in enumerate(free) if (rank := names.person_rank(name))}
-    others = [
-        c
-        for c, name in enumerate(free)
-        if (ranks[c][0] == 2 and _holds_choices(sample, c) if c in ranks else not names.is_extra(name))
-    ]
+    choices = [column for column, rank in ranks.items() if rank[0] == 2 and _holds_choices(sample, column)]
+    others = [c for c, name in enumerate(free) if c in choices or not (c in ranks or names.is_extra(name))]
     people = sorted(ranks.keys() - {*others}, key=lambda column: (ranks[column], column))
     filled = (c for c in people if ranks[c][0] < 3 and people[1:] and sample.counts(c))
-    if (
-        given.worker is None
-        and (worker := next(filled, people[0]) if people else _unnamed_worker(sample, others)) is not None
-    ):
-        part, others = part.stating(worker=frame.name(worker)), [c for c in others if c != worker]
+    if given.worker is None:
+        worker = next(filled, people[0]) if people else _unnamed_worker(sample, others)
+        part = part if worker is None else part.stating(worker=frame.name(worker))
+        others = [column for column in others if column != worker]
     if not others:
         return part
     filtered = part.all(each.column for each in part.filters)
     if not given.columns:
-        other_columns.check_items(sample, others)
+        check_items(sample, others)
         if not part.answers:
-            other_columns.check_labels(sample, others)
+            check_labels(sample, others)
             few = [c for c in others if 1 < len(sample.counts(c)) <= 3 and c not in filtered]
             table.notes += [f"column {frame.label(column)} not used" for column in few[:5]]
     elif not part.answers and roles.layout == "given columns" and (unused := names.answer_columns(free)):
-        other_columns.doubt_unused(part, unused[0])
+        doubt_unused(part, unused[0])
     if len(part.answers) == 1 and len(part.items) == 3:
-        other_columns.check_positions(sample, others, refuse=not (given.columns or given.answer))
+        check_positions(sample, others, refuse=not (given.columns or given.answer))
     personal = any(names.says(names.PERSONAL, frame.label(column)) for column in part.answers)
     if part.answers and len(part.items) >= 3 and not (given.answer or roles.joint or roles.usual or personal):
         # A column such as "odd" may be the design's key. Any column that follows it may be the person's.
-        rivals = other_columns.followers(sample, part.answers[0], part.items[roles.kind == ANCHOR :], others)
+        rivals = followers(sample, part.answers[0], part.items[roles.kind == ANCHOR :], others)
         part = part.stating(answer=frame.names([*part.answers, *rivals]))
     if practice := sample.without_practice(column for column in others if column not in filtered):
-        table.doubts.append(
-            f"{table.name}: the column {quoted(practice.column)} marks some rows as practice, and they are read too. "
-            f"To leave them out, pass {flag('where', practice)}."
-        )
+        cause = f"the column {quoted(practice.column)} marks some rows as practice, and they are read too."
+        part.doubt(f"{cause} To leave them out, pass {flag('where', practice)}.")
     return part
 
 
 def _holds_choices(sample: Sample, column: int) -> bool:
     """A column "judge" may hold a judge's choice, and "student" a yes or no."""
     items, cells = sample.part.items, {*map(key, sample.counts(column))}
-    places = {
-        "left",
-        "right",
-        "middle",
-        "yes",
-        "no",
-        "true",
-        "false",
-        *(key(sample.frame.label(c)) for c in items),
-    }
-    return (cells <= places or cells == {"0", "1"}) or (
-        not sample.is_numeric(column) and sample.equal(column, items) > 0.9
-    )
+    places = {"left", "right", "middle", "yes", "no", "true", "false"}
+    if cells <= places | {key(sample.frame.label(item)) for item in items} or cells == {"0", "1"}:
+        return True
+    return not sample.is_numeric(column) and sample.equal(column, items) > 0.9
 
 
 def _unnamed_worker(sample: Sample, others: list[int]) -> int | None:
     """The one column of any name whose cells look like people's ids. One that only may be draws a warning."""
-    frame, table = sample.frame, sample.part.table
-    other = f"{names.STAGE}|{names.REMARK}|{names.KEY}|{names.LABEL}|{names.SWAP}|{names.ACT}|{names.NOUN}|status|score|rating"
+    frame, other = sample.frame, "|".join([names.DESIGN, names.RATING, names.LABEL, names.ACT, names.NOUN])
     columns = [
         column
         for column in others[:50]
-        if 1 < len(sample.counts(column)) <= sample.size / 5 and sample.counts(column).total() == sample.size
+        if 1 < len(cells := sample.counts(column)) <= sample.size / 5 and cells.total() == sample.size
         if not names.has_word(other, re.sub(r"(?i)[\W_]*(id|name)$", "", frame.label(column)))
         if not sample.may_hold_items(column, sample.part.items) or sample.is_numeric(column)
     ]
-    if len(found := [c for c in columns if all(map(_PERSON_ID.fullmatch, sample.counts(c)))]) == 1:
+    if len(found := [c for c in columns if all(re.fullmatch(_PERSON_ID, x) for x in sample.counts(c))]) == 1:
         return found[0]
-    if columns == others and len(columns) == 1 and len(sample.counts(columns[0])) > 3:
-        advice = f"If it says who answered, pass {flag('worker', frame.name(columns[0]))}."
-        table.doubts.append(
-            f"{table.name}: the column {quoted(frame.label(columns[0]))} is not used. {advice}"
-        )
+    if columns == others and len(columns) == 1 and len(sample.counts(*columns)) > 3:
+        name, worker = quoted(frame.label(*columns)), flag("worker", frame.name(*columns))
+        sample.part.doubt(f"the column {name} is not used. If it says who answered, pass {worker}.")
     return None

@@ -7,20 +7,20 @@ from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache
-from itertools import chain, pairwise
-from typing import get_args, get_type_hints
+from itertools import chain, pairwise, product
+from typing import Any, cast
 
 from tricc.errors import InputError
 from tricc.io.cells import SEPARATORS, is_missing, key, parsed, split
 from tricc.io.coherence import SURE
 from tricc.io.decode.part import Part
-from tricc.io.decode.reshape import numbered_stems, packed_entries, person_stem, reshape, shaped
+from tricc.io.decode.reshape import NUMBERS, numbered_stems, packed_entries, person_stem, reshape, shaped
 from tricc.io.detect import layouts, names
+from tricc.io.detect.layouts import tools_of
 from tricc.io.detect.responses import find_responses
 from tricc.io.detect.sample import LONGEST_CELL, Sample
 from tricc.io.detect.surveys import find_survey
 from tricc.io.detect.tables import inner_rules
-from tricc.io.detect.tools import tools_of
 from tricc.io.recipe import JoinedLists, Lists, Numbered, Objects, People
 from tricc.support.names import ANCHOR
 
@@ -34,14 +34,13 @@ def find_shapes(part: Part, may_be_survey: bool) -> Part:
     recipe = part.recipe
     if part.table.header is False or (recipe.sheet and recipe.vectors):
         return part.stating(**find_responses(part)) if recipe.vectors else part
-    is_open = not (
-        recipe.columns or recipe.answer or recipe.votes or layouts.recognise(part.frame.header or ())
-    )
-    if is_open and may_be_survey and (survey := find_survey(part)):
+    given = recipe.columns or recipe.answer or recipe.votes or layouts.recognise(part.frame.header or ())
+    if not given and may_be_survey and (survey := find_survey(part)):
         return reshape(part.table, survey)
     for find in (_objects, _numbered, _people, _lists, _joined_lists) if part.frame.header else ():
         if not part.is_empty and (shape := find(part)) is not None:
             part = shaped(part.stating(shapes=(*part.recipe.shapes, shape)), shape)
+            part = part.stating(answer=("answer",)) if isinstance(shape, People) else part
     return part
 
 
@@ -69,56 +68,42 @@ def _needed(part: Part) -> list[int]:
 
 def _objects(part: Part) -> Objects | None:
     needed, header, recipe = _needed(part), part.frame.header or [], part.recipe
-    given = [*map(str, (*recipe.columns, *recipe.votes, *recipe.answer, recipe.worker, recipe.weight))]
-    wanted = [c for c, name in enumerate(header) if any(path.startswith(f"{name}.") for path in given)]
+    given = recipe.given_columns
+    wanted = [c for c, name in enumerate(header) if any(str(path).startswith(f"{name}.") for path in given)]
     settled = needed and (len(needed) > 2 or recipe.columns)  # a lone list may lack its anchor
     cells = part.table.sample(part.frame.start, part.frame.width)
-    columns = [
-        c for c in (sorted({*needed, *wanted}) if settled else range(len(header))) if _holds_objects(cells[c])
-    ]
+    columns = [c for c in range(len(header)) if (c in needed + wanted or not settled)]
+    columns = [column for column in columns if _holds_objects(cells[column])]
     records = [{header[column]: parsed(cell)} for column in columns for cell in dict.fromkeys(cells[column])]
     return Objects(part.frame.names(columns), inner_rules(records)) if columns else None
 
 
 def _holds_objects(cells: Sequence[str]) -> bool:
     objects = [cell for cell in cells if _OBJECT.match(cell)]
-    return (
-        bool(objects)
-        and 2 * len(objects) >= sum(not is_missing(c) for c in cells)
-        and bool(parsed(objects[0]))
-    )
+    return 2 * len(objects) >= max(sum(not is_missing(c) for c in cells), 1) and bool(parsed(objects[0]))
 
 
 def _numbered(part: Part) -> Numbered | None:
     """The columns without their numbers must make a known layout."""
-    for number in (
-        () if part.recipe.columns and _needed(part) else get_args(get_type_hints(Numbered)["number"])
-    ):
+    for number in () if part.recipe.columns and _needed(part) else NUMBERS:
         stems = numbered_stems(part.frame.header or [], number)
         for numbers, _ in Counter(frozenset(columns) for columns in stems.values()).most_common(1):
             group = tuple(name for name, columns in stems.items() if columns.keys() == numbers)
             if len(numbers) > 1 and len(group) >= 3 and layouts.recognise(group):
-                return Numbered(group, number)
+                return Numbered(group, cast(Any, number))
     return None
 
 
 def _people(part: Part) -> People | None:
-    """Beside three items that lack an answer: columns that are named like people, or that agree as people do."""
+    """Beside three items that lack an answer: columns named like people, or that agree as people do."""
     header, recipe = part.frame.header or [], part.recipe
     if recipe.answer or recipe.votes or layouts.recognise(header):
         return None
     stems = [*map(person_stem, header)]
-    named = Counter(
-        s
-        for s in stems
-        if re.fullmatch(f"({names.PERSON}|response|answer|[ps])#(choice|response|answer)?", s)
-    )
-    people = [
-        c
-        for best, n in named.most_common(1)
-        for c, s in enumerate(stems)
-        if s == best and n >= (2 if best[2:] else 4)
-    ]
+    pattern = f"({names.PERSON}|response|answer|[ps])#(choice|response|answer)?"
+    best = max((s for s in stems if re.fullmatch(pattern, s)), key=Counter(stems).__getitem__, default="?")
+    people = [column for column, own in enumerate(stems) if own == best]
+    people *= len(people) >= (2 if best[2:] else 4)  # s1, s2, s3 may be items
     match = layouts.recognise([*("" if c in people else name for c, name in enumerate(header)), "answer"])
     items = _needed(part) if recipe.columns else match.items if match else ()
     if len(items) != 3 or not (people := people or _agreeing(Sample(part, items), items, stems)):
@@ -134,18 +119,12 @@ def _people(part: Part) -> People | None:
 
 def _agreeing(sample: Sample, items: Sequence[int], stems: list[str]) -> list[int]:
     """The columns of any names whose choices, among the items or their places, are mostly the same."""
-    other = (
-        f"{names.REMARK}|{names.KEY}|{names.COUNT}|{names.RANKING}|{names.SWAP}|rating|score|conf|pos(ition)?"
-    )
-    columns = [
-        column
-        for column, name in enumerate(sample.frame.header or ())
-        if column not in items and not (names.is_extra(name) or names.has_word(other, name))
-        if "#" in stems[column]
-        or not names.has_word(f"{names.ANSWER}|{names.LABEL}|{names.ODD}|{names.STAGE}", name)
-        if 1 < len(sample.counts(column)) <= 4
-        or (sample.may_hold_items(column, items) and sample.equal(column, items) > 0.8)
-    ]
+    header = sample.frame.header or []
+    unlike = sample.named(f"{names.RATING}|{names.COUNT}|{names.RANKING}|pos(ition)?", range(len(header)))
+    unnumbered = [column for column, own in enumerate(stems) if "#" not in own]
+    unlike += sample.named(f"{names.ANSWER}|{names.LABEL}|{names.ODD}|{names.DESIGN}", unnumbered)
+    columns = [c for c in sorted({*range(len(header))} - {*items, *unlike}) if not names.is_extra(header[c])]
+    columns = [column for column in columns if sample.holds_choices(column, items)]
     shared, size = Counter(stems[column] for column in columns).most_common(1)[0] if columns else ("", 0)
     people = [column for column in columns if stems[column] == shared] if size > 1 else columns
     places = {column: sample.places(column, items) for column in columns}
@@ -158,9 +137,8 @@ def _agreeing(sample: Sample, items: Sequence[int], stems: list[str]) -> list[in
 
     if len(people) < (2 if size > 1 else 3) or not agree(pairwise(people)):
         return []
-    agreeing = [
-        c for c in columns if (size > 1 and c in people) or agree((c, o) for o in people[:5] if o != c)
-    ]
+    sure = people * (size > 1)
+    agreeing = [c for c in columns if c in sure or agree(product([c], {*people[:5]} - {c}))]
     return agreeing if {*agreeing} >= {*people} else []
 
 
@@ -212,9 +190,8 @@ def _parallel(lists: dict[int, list[list[str]]], needed: list[int]) -> list[int]
 
 def _of_triplets(lists: list[list[str]]) -> bool:
     """Whether each entry is a question's list of items."""
-    return any(lists) and all(
-        len(split(entry, SEPARATORS[:-1])) >= 3 for row in lists for entry in row[:_ROWS]
-    )
+    entries = (entry for row in lists for entry in row[:_ROWS])
+    return any(lists) and all(len(split(entry, SEPARATORS[:-1])) >= 3 for entry in entries)
 
 
 def _share_items(columns: list[list[list[str]]]) -> bool:

@@ -14,7 +14,7 @@ from tricc.io import limits
 from tricc.io.cells import key, listing, quoted
 from tricc.io.decode.nesting import holds_objects, holds_records, rewritten
 from tricc.io.detect import layouts, names
-from tricc.io.detect.tools import TOOLS
+from tricc.io.detect.layouts import TOOLS
 from tricc.io.formats.arrays import Arrays, holds_ids
 from tricc.io.formats.table import File
 from tricc.io.formats.text import (
@@ -59,30 +59,17 @@ def find_table(file: File, recipe: Recipe) -> Recipe:
         return recipe
     encoding = recipe.encoding or _find_encoding(file.name, file.content)
     if table := file.json(encoding):
-        return replace(
-            recipe,
-            encoding=encoding,
-            nesting=find_nesting(table.records) if isinstance(table, Records) else {},
-        )
-    separator = separator_sign(recipe.separator) if recipe.separator else _find_separator(file.text(encoding))
-    comments = (
-        line.decode(errors="ignore").lstrip("#% ") for line in COMMENT.findall(file.text(encoding)[:_SAMPLE])
-    )
-    header = next(
-        (
-            text
-            for text in islice(comments, 200)
-            if layouts.recognise(text.split(separator.strip(" ") or None))
-        ),
-        None,
-    )
-    return replace(
-        recipe, encoding=encoding, separator=recipe.separator or separator, commented_header=header
-    )
+        nesting = find_nesting(table.records) if isinstance(table, Records) else {}
+        return replace(recipe, encoding=encoding, nesting=nesting)
+    text = file.text(encoding)
+    sign = separator_sign(recipe.separator) if recipe.separator else _find_separator(text)
+    comments = [line.decode(errors="ignore").lstrip("#% ") for line in COMMENT.findall(text[:_SAMPLE])[:200]]
+    header = next((line for line in comments if layouts.recognise(line.split(sign.strip(" ") or None))), None)
+    return replace(recipe, encoding=encoding, separator=recipe.separator or sign, commented_header=header)
 
 
 def _find_encoding(name: str, content: bytes) -> str:
-    """By a byte-order mark, by the zero bytes of UTF-16, or as the code page in which words look like words."""
+    """By a byte-order mark, by the zero bytes of UTF-16, or as the code page that gives the best words."""
     for mark, encoding in _MARKS:
         if content.startswith(mark):
             return encoding
@@ -146,9 +133,7 @@ def _find_sheet(book: Workbook) -> str | None:
     known = [title for title, rows in filled.items() if any(map(layouts.recognise, islice(rows, 20)))]
     known = known or [title for title, rows in filled.items() if max(map(len, rows)) >= 3]
     if len(known) != 1:
-        raise InputError(
-            f"{book.name} has several sheets ({listing(book.sheets)}). Name the one with the answers with --sheet."
-        )
+        raise InputError(f"{book.name} has several sheets ({listing(book.sheets)}). Name one with --sheet.")
     book.sheets[known[0]].notes.append(f"1 of {len(filled)} sheets")
     return known[0]
 
@@ -165,9 +150,7 @@ def _find_arrays(file: Arrays, recipe: Recipe) -> Recipe:
             return replace(recipe, vectors=vectors)
         if len(tables := list(arrays)) != 1:
             shapes = ", ".join(f"{quoted(name)} of shape {arrays[name].shape}" for name in tables[:30])
-            raise InputError(
-                f"{file.name} holds no array of ids with one answer a row; it has {shapes or 'no arrays'}."
-            )
+            raise InputError(f"{file.name} holds no array of ids with an answer a row: {shapes or 'none'}.")
     usual, narrow = [t for t in tables if t.casefold() in _USUAL], [t for t in tables if 3 in arrays[t].shape]
     sheet, *rivals = usual or narrow or tables
     if rivals:
@@ -190,8 +173,8 @@ def find_nesting(objects: list[dict[str, Any]], place: str = "", depth: int = 0)
     """The rules for the ``objects`` at one path, and for all that lies inside them."""
     if not objects or depth > limits.NESTING:
         return {}
-    for rule, wanted in (each for tool in TOOLS for each in tool.objects):
-        if any(record.keys() >= {*wanted} for record in objects):
+    for rule, wanted in (each for tool in TOOLS for each in tool.objects.items()):
+        if any(record.keys() >= wanted for record in objects):
             rewritten_ones = [rewritten(record, rule) for record in objects]
             return inner_rules(rewritten_ones, place, depth) | {place[:-1]: rule}
     keyed = [record for record in objects if record and holds_records(record)]
@@ -228,26 +211,16 @@ def _rule_of(name: str, record: dict[str, Any]) -> str | None:
         flat = all(k.isdigit() and not isinstance(v, dict | list | bool) for k, v in value.items())
         return "list" if flat and len(value) > 3 else None
     if len(value) < 2 or not all(isinstance(entry, dict) for entry in value):
-        answers = (
-            len(value) > 3
-            and names.says(f"{names.ANSWER}|answers|choices", name)
-            and not holds_objects(value)
-        )
-        return (
-            "answers"
-            if answers and any(holds_objects(v) and len(v) == len(value) for v in record.values())
-            else None
-        )
+        named = len(value) > 3 and names.says(f"{names.ANSWER}|answers|choices", name)
+        beside = named and any(holds_objects(each) and len(each) == len(value) for each in record.values())
+        return "answers" if beside and not holds_objects(value) else None
     for label in _ROLE_FIELDS:
         roles = [entry.get(label) for entry in value]
         if len({r for r in roles if isinstance(r, str) and names.is_meaningful(r)}) == len(roles):
             return f"role:{label}"
     flat = not any(isinstance(inner, list | dict) for inner in value[0].values())
-    return (
-        "options"
-        if flat and names.is_list_of_options(name) and not layouts.recognise([*value[0], "answer"])
-        else None
-    )
+    options = flat and names.is_list_of_options(name) and not layouts.recognise([*value[0], "answer"])
+    return "options" if options else None
 
 
 def _keyed_by_ids(record: dict[str, Any]) -> bool:
@@ -262,9 +235,7 @@ def _keyed_by_ids(record: dict[str, Any]) -> bool:
     alone = nested or all(map(str.isdigit, record))  # one id may be all there is
     if len(record) < (1 if alone else 2) + (not numbered) or {*map(type, objects[0].values())} == {bool}:
         return False
-    return all(
-        2 * len(other.keys() & objects[0].keys()) > min(len(other), len(objects[0])) for other in objects
-    )
+    return all(2 * len(each.keys() & objects[0]) > min(len(each), len(objects[0])) for each in objects)
 
 
 def _name_of_ids(record: dict[str, Any], place: str) -> str:

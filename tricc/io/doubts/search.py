@@ -62,9 +62,7 @@ class Search:
     def __init__(self, sample: Sample, items: tuple[int, ...], kind: str | None, fixed: bool) -> None:
         self.sample, self.items, self.shown = sample, items, sample.shown(items)
         self.labels, n = [*map(sample.frame.label, items)], len(self.shown)
-        word = names.ANCHOR + "|x" * (
-            not any(names.has_word("[yz]", label) for label in self.labels)
-        )  # of ABX
+        word = names.ANCHOR + "|x" * (not sample.named("[yz]", items))  # the X of ABX
         named = [p for p, label in enumerate(self.labels) if names.has_word(word, label)]
         named = named if len(named) == 1 else [*names.fitting(f"{names.ANCHOR}|stimulus|stim", self.labels)]
         self.kind = kind or (ANCHOR if len(named) == 1 < len(items) or len(items) == 2 or n > 3 else None)
@@ -73,28 +71,24 @@ class Search:
 
     def answer(self, column: int) -> Guess | None:
         """The reading of a column, by the first pick of each row; None if it holds no choices."""
-        numbers, n, label = self.sample.numbers, len(self.shown), self.sample.frame.label(column)
+        sample, n, label = self.sample, len(self.shown), self.sample.frame.label(column)
 
         @cache
         def first(cell: str) -> tuple[str, int]:
-            entries = split(cell, SEPARATORS[:5] * (n > 3)) if stem(cell) not in numbers else ()
+            entries = split(cell, SEPARATORS[:5] * (n > 3)) if stem(cell) not in sample.numbers else ()
             entry = "" if is_tie(cell) else entries[0] if entries else cell
-            return entry, numbers.get(stem(entry)) or -1
+            return entry, sample.numbers.get(stem(entry)) or -1
 
         cells, chosen = zip(*map(first, self.sample.cells[column]), strict=True)
         counts, hits = Counter(cell for cell in cells if not is_missing(cell)), self.shown == np.array(chosen)
         if len(counts) > 1 and hits.any(0).sum() > 0.9 * counts.total():
             return self._by_items(column, hits)
-        keys = self._in_order(
-            [cell for cell in counts if n > 3 or counts[cell] > 0.03 * counts.total()], label
-        )
+        keys = self._in_order([c for c in counts if n > 3 or counts[c] > 0.03 * counts.total()], label)
         fits = len(keys) == n - 1 <= _MOST_KEYS if n > 3 else 2 <= len(keys) <= 4
         if not fits or sum(counts[cell] for cell in keys) <= 0.9 * counts.total():
             return None
         guess = self._by_keys((column,), np.array(cells) == np.array(keys)[:, None], keys)
-        sided = (
-            names.has_word("left|first", label) and names.has_word(names.ACT, label) and keys == ["1", "0"]
-        )
+        sided: Any = keys == ["1", "0"] and sample.named(names.ACT, sample.named("left|first", [column]))
         sided = (sided or {*map(str.lower, keys)} in _SIDES) and layouts.recognise([*self.labels, "answer"])
         return guess and replace(guess, literal=bool(sided and self.kind and [*guess.keys] == keys))
 
@@ -105,9 +99,8 @@ class Search:
         varied = [c for c in varied if not names.says(names.ANSWER, sample.frame.label(c))]
         small = [c for c in varied if all(0 <= tally(cell) < 1000 for cell in sample.counts(c))]
         runs = [(*takewhile(small.__contains__, count(first)),) for first in small if first - 1 not in small]
-        for columns in [*((c,) for c in varied if sample.holds_lists(c)), *(r for r in runs if r[1:])][
-            :_MOST_KEYS
-        ]:
+        lists = [(column,) for column in varied if sample.holds_lists(column)]
+        for columns in [*lists, *(run for run in runs if run[1:])][:_MOST_KEYS]:
             cells: list[Any] = [sample.cells[column] for column in columns]
             cells = cells if cells[1:] else [*zip_longest(*(split(c, ()) for c in cells[0]), fillvalue="")]
             tallies = np.array([[*map(tally, each)] for each in cells[: n + 1]])
@@ -117,9 +110,8 @@ class Search:
                 guess = self._by_keys(columns, tallies.max() + 1 - tallies if ranked else tallies, places)
                 if guess and not guess.ties and (columns[1:] or [*guess.keys] == places):
                     ordered = tuple(columns[int(place)] for place in guess.keys) if columns[1:] else columns
-                    yield replace(
-                        guess, columns=ordered, keys=(), flags=(*guess.flags, "votes", *["ranked"] * ranked)
-                    )
+                    flags = (*guess.flags, "votes", *["ranked"] * ranked)
+                    yield replace(guess, columns=ordered, keys=(), flags=flags)
 
     def _in_order(self, keys: list[str], label: str) -> list[str]:
         """The answers in a column, from the one that likely means the first option to the last."""
@@ -156,11 +148,8 @@ class Search:
         guess = close[0]
         natural = guess is found[0] and all(other.kind == guess.kind for other in close)
         clear = natural or (len(close) == 1 and (len(self.shown) == 3 or [*guess.keys] == keys))
-        clear &= all(
-            other.fit < 0.7 * guess.fit
-            for other in found
-            if other.order != guess.order and other.kind == guess.kind
-        )
+        anchors = [other for other in found if other.kind == guess.kind and other.order != guess.order]
+        clear &= all(other.fit < 0.7 * guess.fit for other in anchors)
         return self._directed(replace(guess, clear=clear))
 
     def _trials(self, columns: tuple[int, ...], scores: np.ndarray, keys: list[str]) -> Iterator[Guess]:
@@ -191,9 +180,8 @@ class Search:
     def _directed(self, guess: Guess) -> Guess:
         """Agreement is the same for near as for far. Turn a guess whose answers run the other way."""
         shown, picks, scores = self._read(guess)
-        rows = (
-            in_order(shown, picks, guess.kind) if len(shown) == 3 else ranked_pairs("", shown, -1 * scores)[0]
-        )
+        kind = guess.kind
+        rows = ranked_pairs("", shown, -1 * scores)[0] if len(shown) > 3 else in_order(shown, picks, kind)
         guess = replace(guess, sign=transitivity(rows, guess.kind))
         if guess.sign > (-1 if guess.kind == ANCHOR and guess.keys and guess.fit >= SURE else -LIKELY):
             return guess

@@ -10,15 +10,16 @@ from tricc.io.cells import as_number, is_missing, quoted
 from tricc.io.checked import Checked, in_order, in_words
 from tricc.io.coherence import SURE, agreement, better_coding, is_reversed, transitivity
 from tricc.io.decode.assembly import Decoded, Outcome, first_in_words
-from tricc.io.decode.batch import KEPT, names_of
+from tricc.io.decode.batch import Status, names_of
 from tricc.io.decode.choices import ranked_pairs
 from tricc.io.decode.items import Items
 from tricc.io.decode.part import Part
 from tricc.io.detect.sample import ENOUGH
-from tricc.io.recipe import CASE, FORMATS, ITEM, RANKING, Recipe, flag
+from tricc.io.recipe import CASE, FORMATS, ITEM, Recipe, flag
 from tricc.support.names import ANCHOR, MOST_CENTRAL, ODD_ONE_OUT
 
 _RARE, _COMMON = 2, 24  # appearances
+_ROLES = {ODD_ONE_OUT: ("odd one", 2), ANCHOR: ("anchor", 0), MOST_CENTRAL: ("central one", 0)}
 _UNNAMED = ("no header", "unknown header", "given columns")  # layouts that do not vouch for the order
 _ROWS = 1 << 15  # whose items are compared
 _ORDER_ROWS, _PAIRS = 1 << 19, 1 << 16  # the most rows, and pairs of items, on which orders are compared
@@ -39,9 +40,8 @@ def doubts(outcome: Outcome, parts: Sequence[Part], whole: bool = True) -> Itera
     if unnamed and len(first.items) == 3:
         yield from _of_order(name, answers, first.items)
     # Hundreds of files may draw the same doubt. Name the first.
-    yield from {
-        text.removeprefix(p.table.name): text for p in reversed(parts) for text in p.table.doubts
-    }.values()
+    texts = {text.removeprefix(p.table.name): text for p in reversed(parts) for text in p.table.doubts}
+    yield from texts.values()
 
 
 def _of_items(items: Items, recipe: Recipe) -> Iterator[str]:
@@ -53,16 +53,10 @@ def _of_items(items: Items, recipe: Recipe) -> Iterator[str]:
             "If they are different items, pass --exact-names."
         )
     # A rare word among numbers is more likely a typing error or a second header than an item.
-    words = (
-        c
-        for c in values
-        if not (recipe.numbered or texts[c].isdigit() or is_missing(texts[c])) and as_number(texts[c]) is None
-    )
-    stray = list(islice(words, 7))
+    words = () if recipe.numbered else (c for c in values if not (texts[c].isdigit() or is_missing(texts[c])))
+    stray = list(islice((code for code in words if as_number(texts[code]) is None), 7))
     few = counts[stray].sum() <= min(6, 0.02 * counts.sum()) and len(stray) < len(values) / 2
-    rounded = [
-        code for code, value in values.items() if isinstance(value, int) and _is_rounded(value, texts[code])
-    ]
+    rounded = [c for c, value in values.items() if isinstance(value, int) and _is_rounded(value, texts[c])]
     if found := items.find(rounded):
         yield (
             f"{found[0]}: the id {found[2]} looks rounded, as a spreadsheet saves long numbers, "
@@ -83,11 +77,8 @@ def _is_rounded(value: int, text: str) -> bool:
 def _rare(counts: np.ndarray) -> list[int]:
     """The items that appear once or twice, if the others appear dozens of times."""
     rare, tail = np.flatnonzero((counts > 0) & (counts <= _RARE)), (counts > _RARE) & (counts < _COMMON / 2)
-    return (
-        rare.tolist()
-        if counts[counts >= _COMMON].sum() >= 0.9 * counts.sum() and tail.sum() <= len(rare)
-        else []
-    )
+    common = counts[counts >= _COMMON].sum() >= 0.9 * counts.sum() and tail.sum() <= len(rare)
+    return rare.tolist() if common else []
 
 
 def _rare_numbers(name: str, answers: Checked) -> Iterator[str]:
@@ -121,21 +112,14 @@ def column_apart(shown: np.ndarray) -> int | None:
 
 def _column_apart(name: str, shown: np.ndarray, part: Part) -> Iterator[str]:
     if (apart := column_apart(shown)) is not None:
-        yield (
-            f"{name}: column {part.frame.label(part.items[min(apart, len(part.items) - 1)])} shares no item with the others. Does it hold items, and spell them as "
-            "they do? If it holds none, see --columns and --answer."
-        )
+        label = part.frame.label(part.items[min(apart, len(part.items) - 1)])
+        yield f"{name}: column {label} shares no item with the others. If it holds none, see --columns."
 
 
 def _of_coding(decoded: Decoded, items: Items) -> Iterator[str]:
     """Only the answers can confirm which key is which, and whether the nearest or the farthest was chosen."""
-    batch, reading, recipe, rows = (
-        decoded.batch,
-        decoded.choices.reading,
-        decoded.batch.recipe,
-        decoded.rows.items,
-    )
-    kind, ranks = recipe.kind or ODD_ONE_OUT, decoded.choices.ranks
+    batch, reading, rows = decoded.batch, decoded.choices.reading, decoded.rows.items
+    recipe, kind, ranks = batch.recipe, batch.recipe.kind or ODD_ONE_OUT, decoded.choices.ranks
 
     def then(row: np.ndarray) -> str:
         return f"({first_in_words(batch, map(items.values.get, row.tolist()))})"
@@ -148,8 +132,8 @@ def _of_coding(decoded: Decoded, items: Items) -> Iterator[str]:
             keys = [items.texts[codes[(picks == pick).argmax()]] for pick in order]
             row = in_order(shown[:, :1], np.argsort(order)[picks[:1]], kind)[:, 0]
             yield (
-                f"{batch.name}: the answers fit {'the opposite' if len(keys) == 2 else 'another'} coding clearly "
-                f"better, in which {quoted(keys[0])} is the first option {then(row)}. If that is so, pass {flag('answer_format', keys)}."
+                f"{batch.name}: the answers fit {'the opposite' if len(keys) == 2 else 'another'} coding "
+                f"clearly better {then(row)}. If that is so, pass {flag('answer_format', keys)}."
             )
     elif kind == ANCHOR and (len(batch.answers) or ranks is not None) and is_reversed(rows):
         which, advice = ("most", "leave out") if recipe.farthest else ("least", "pass")
@@ -157,34 +141,25 @@ def _of_coding(decoded: Decoded, items: Items) -> Iterator[str]:
             f"{batch.name}: the answers fit clearly better if the option chosen, or ranked first, is the "
             f"{which} like the anchor {then(rows[[0, 2, 1], 0])}. If that is so, {advice} --farthest."
         )
-    if (
-        reading
-        and coded
-        and ranks is not None
-        and recipe.form == RANKING
-        and len(reading.picks) == len(ranks)
-    ):
+    if reading and coded and ranks is not None and reading.picks.shape == ranks.shape:
         # [2, 3, 1] may list the options by rank, as was read, or give each option's rank.
-        some = np.flatnonzero((batch.status == KEPT) & (reading.picks >= 0).all(0))[
-            : _PAIRS // len(ranks) ** 2
-        ]
-        read, inverse = (
-            ranked_pairs(batch.name, batch.items[:, some], each[:, some])[0]
-            for each in (ranks, reading.picks)
-        )
+        some = np.flatnonzero((batch.status == Status.KEPT) & (reading.picks >= 0).all(0))
+        some, both = some[: _PAIRS // len(ranks) ** 2], (ranks, reading.picks)
+        read, inverse = (ranked_pairs(batch.name, batch.items[:, some], each[:, some])[0] for each in both)
         if agreement(inverse, ANCHOR) >= max(agreement(read, ANCHOR), 0) + SURE:
             yield (
                 f"{batch.name}: the answers fit clearly better as each option's rank than as the options in "
-                f"order {then(inverse[:, 0])}. If that is so, pass {flag('votes', recipe.answer)} --ranked, and no --answer."
+                f"order {then(inverse[:, 0])}. If that is so, pass {flag('votes', recipe.answer)} --ranked, "
+                "and no --answer."
             )
 
 
 def _of_order(name: str, answers: Checked, columns: Sequence[int]) -> Iterator[str]:
     """Notice bare rows whose ``columns`` are in another order than the one assumed.
 
-    Each row has three pairs of columns. In (a, b, odd), the pair without the odd item holds other pairs of items
-    than the two with it; so does the pair without the central item in (central, b, c). In (anchor, near, far),
-    the pair without the anchor lies midway between the other two.
+    Each row has three pairs of columns. In (a, b, odd), the pair without the odd item holds other pairs of
+    items than the two with it; so does the pair without the central item in (central, b, c). In (anchor,
+    near, far), the pair without the anchor lies midway between the other two.
     """
     if len(answers.items) < 5 or len(answers) < 30:
         return
@@ -192,9 +167,7 @@ def _of_order(name: str, answers: Checked, columns: Sequence[int]) -> Iterator[s
     if column_apart(sample) is not None:  # which has its own warning
         return
     scores, noise = _contrasts(sample, len(answers.items))
-    role, assumed = {ANCHOR: ("anchor", 0), MOST_CENTRAL: ("central one", 0)}.get(
-        answers.kind, ("odd one", 2)
-    )
+    role, assumed = _ROLES[answers.kind]
     best = int(scores.argmin() if answers.kind == ANCHOR else scores.argmax())
     low, high = sorted([max(scores[best], 0), max(scores[assumed], 0)])
     order = [0, 1, 2]

@@ -5,8 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from tricc.errors import InputError
-from tricc.io.formats.arrays import Arrays, from_array, load_npy, load_npz, load_pt
-from tricc.io.formats.matlab import load_mat
+from tricc.io.formats.arrays import Arrays, from_array, load_mat, load_npy, load_npz, load_pt
 from tricc.io.formats.parquet import ParquetTable
 from tricc.io.formats.table import File, NamedTable, from_frame, text_rows
 from tricc.io.formats.text import TextFile
@@ -17,7 +16,7 @@ from tricc.io.study_file import SQLITE_MAGIC, read_study
 
 
 def _study(source: Source) -> File:
-    """A study file says itself how it is read. Only one on disk has the newest answers of a running server."""
+    """A study file says how it is read. Only the one on disk has the newest answers of a running server."""
     if source.mapped is None:
         raise InputError(f"{source.name} is an SQLite database. Give a study file by its path, unpacked.")
     study = read_study(source.mapped)
@@ -25,9 +24,8 @@ def _study(source: Source) -> File:
     states: dict[str, Any] = {"kind": study.kind}
     states |= {"columns": tuple(header[:3]), "answer": (header[3],), "answer_format": ITEM}
     states |= {"exact_names": True, "guards": False, "numbered": numbered, "numbered_workers": False}
-    return File(
-        source.name, NamedTable(source.name, text_rows([header, *study.rows]), ["study file"]), states
-    )
+    table = NamedTable(source.name, text_rows([header, *study.rows]), ["study file"])
+    return File(source.name, table, states)
 
 
 #: How each format begins, and its reader. Anything else is text.

@@ -8,6 +8,7 @@ import io
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from itertools import chain, count
 from typing import Any
 
@@ -42,9 +43,8 @@ class ParquetTable(NamedTable):
             # pyarrow cannot read text of the DELTA encodings as a dictionary.
             coded = {c.path_in_schema for c in every if c.physical_type == "BYTE_ARRAY"}
             coded -= {c.path_in_schema for c in every if "DELTA" in "".join(c.encodings)}
-            self._open = lambda: parquet.ParquetFile(
-                io.BytesIO(content), metadata=facts, read_dictionary=coded
-            )
+            opened = partial(parquet.ParquetFile, metadata=facts, read_dictionary=coded)
+            self._open = lambda: opened(io.BytesIO(content))
             self._names = self._open().schema_arrow.names
             widths = [facts.schema.column(index).length for index in range(facts.num_columns)]
             self._row_bytes = [
@@ -65,9 +65,7 @@ class ParquetTable(NamedTable):
         known: dict[str, int] = defaultdict(count(1).__next__, {"": 0})
         parts = [np.empty((len(columns), 0), np.int32)]
         for batch in self._batches([self._names[column] for column in columns], 1 << 20):
-            parts.append(
-                np.stack([np.array([known[t] for t in texts], np.int32)[codes] for texts, codes in batch])
-            )
+            parts.append(np.stack([np.array([known[t] for t in texts], "i4")[i] for texts, i in batch]))
             limits.check_cells(self.name, len(known))
         codes = np.concatenate(parts, axis=1)[:, start - 1 :]
         return Cells(list(known), codes, np.ones(codes.shape[1], dtype=bool))
@@ -81,9 +79,7 @@ class ParquetTable(NamedTable):
                 for batch in file.iter_batches(size, [group], [*dict.fromkeys(names)], use_threads=False):
                     batch.validate(full=True)
                     columns = [batch.column(name) for name in names]
-                    spelled_out += sum(
-                        _bytes(column) for column in columns if not hasattr(column, "dictionary")
-                    )
+                    spelled_out += sum(_bytes(each) for each in columns if not hasattr(each, "dictionary"))
                     limits.check_spelled_out(self.name, spelled_out, self._packed)
                     yield [*map(_distinct, columns)]
 
@@ -129,7 +125,5 @@ def _distinct(column: Any) -> tuple[list[str], np.ndarray]:
     if len(values) > len(codes):  # each batch carries the dictionary of its whole row group
         used, codes = np.unique(codes, return_inverse=True)
         values, codes = values.take(used[used >= 0]), codes - (used < 0).sum()
-    return [
-        *map(as_text, (values if stored is column else column.type.wrap_array(values)).to_pylist()),
-        "",
-    ], codes
+    values = values if stored is column else column.type.wrap_array(values)
+    return [*map(as_text, values.to_pylist()), ""], codes

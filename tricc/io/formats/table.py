@@ -17,7 +17,7 @@ from tricc.io import limits
 from tricc.io.cells import as_text, clean
 from tricc.io.recipe import Recipe
 
-_HEAD_ROWS, _HEAD_CELLS, _HEAD_CHARACTERS = 2000, 1 << 20, 1 << 25  # the most that detection looks at
+_HEAD_ROWS, _HEAD_CELLS, _HEAD_TEXT = 2000, 1 << 20, 1 << 25  # the most that detection looks at
 _BATCH = 500  # few enough rows to be freed before the garbage collector looks at them
 
 T = TypeVar("T")
@@ -82,13 +82,13 @@ class Table(Memory):
     @cached_property
     def raw_head(self) -> dict[int, Sequence[str]]:
         """The first rows that are not empty, by position."""
-        found, cells, characters = {}, 0, 0
+        found, cells, length = {}, 0, 0
         with self.parsing():
-            for position, row in islice(
-                filter(lambda entry: any(entry[1]), enumerate(self.rows())), _HEAD_ROWS
-            ):
-                found[position], cells, characters = row, cells + len(row), characters + sum(map(len, row))
-                if len(found) > 5 and (cells > _HEAD_CELLS or characters > _HEAD_CHARACTERS):
+            for position, row in filter(lambda entry: any(entry[1]), enumerate(self.rows())):
+                found[position], cells, length = row, cells + len(row), length + sum(map(len, row))
+                if len(found) == _HEAD_ROWS or (
+                    len(found) > 5 and (cells > _HEAD_CELLS or length > _HEAD_TEXT)
+                ):
                     break
         return found
 
@@ -132,7 +132,7 @@ class Table(Memory):
         if len(row) > width and any(map(clean, row[width:])):
             raise InputError(
                 f"{self.place(position)}: {len(row)} columns, where the table has {width}. "
-                "A name with the separator in it needs double quotes, and a header needs a name for each column."
+                "A name with the separator in it needs double quotes; or the header lacks a name."
             )
         return row if len(row) >= width else [*row, *[""] * (width - len(row))]
 
@@ -183,9 +183,7 @@ class File(Memory):
     #: The sheets or arrays, in a format that has named ones.
     sheets: Mapping[str, Any] | None = None
 
-    def __init__(
-        self, name: str, table: Table | None = None, states: Mapping[str, Any] | None = None
-    ) -> None:
+    def __init__(self, name: str, table: Table | None = None, states: Any = None) -> None:
         """``states`` are the fields of a recipe that the format itself fixes."""
         self.name, self._table, self.states = name, table or Table(name), states or {}
 

@@ -47,9 +47,7 @@ class TextFile(File):
 
     def text(self, encoding: str) -> bytes:
         """The content in UTF-8, with one kind of line end."""
-        return self.once(
-            encoding, lambda: _plain_text(self.name, _to_utf8(self.name, self.content, encoding))
-        )
+        return self.once(encoding, lambda: _plain_text(self.name, self.content, encoding))
 
     def json(self, encoding: str) -> Table | None:
         return self.once(("JSON", encoding), lambda: _from_json(self.name, self.text(encoding)))
@@ -59,9 +57,7 @@ class TextFile(File):
         if table := self.json(encoding):
             return table
         if separator is None:
-            raise InputError(
-                f"{self.name} is a text table, and the recipe has no separator. Give --separator."
-            )
+            raise InputError(f"{self.name} is text, and the recipe has no separator. Give --separator.")
         notes = [f"encoding {encoding}"] * (encoding != "utf-8")
         make = partial(TextTable, self.name, self.text(encoding), separator, comment, notes)
         return self.once((encoding, separator, comment), make)
@@ -106,7 +102,8 @@ def _to_utf8(name: str, content: bytes, encoding: str) -> bytes:
         ) from None
 
 
-def _plain_text(name: str, content: bytes) -> bytes:
+def _plain_text(name: str, content: bytes, encoding: str) -> bytes:
+    content = _to_utf8(name, content, encoding)
     if b"\r" in content:
         content = content.replace(b"\r\n", b"\n")
     if b"\r" in content:  # an old Mac, or CRLF that was converted twice
@@ -123,9 +120,7 @@ def _plain_text(name: str, content: bytes) -> bytes:
 class TextTable(Table):
     """``content`` is UTF-8 with one kind of line end."""
 
-    def __init__(
-        self, name: str, content: bytes, separator: str, comment: str | None, notes: Sequence[str]
-    ) -> None:
+    def __init__(self, name: str, content: bytes, separator: str, comment: Any, notes: list[str]) -> None:
         super().__init__(name, notes=notes)
         if content.endswith(b"\n\n"):
             content = content.rstrip(b"\n")

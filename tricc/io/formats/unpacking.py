@@ -93,9 +93,8 @@ class Unpacker:
             raise InputError(f"Cannot read {path}: {getattr(error, 'strerror', error)}.") from None
         with file:
             facts = os.fstat(file.fileno())
-            if stat.S_ISREG(facts.st_mode) and (start := file.peek(len(SQLITE_MAGIC))).startswith(
-                (NPY, SQLITE_MAGIC)
-            ):
+            start = file.peek(len(SQLITE_MAGIC)) if stat.S_ISREG(facts.st_mode) else b""
+            if start.startswith((NPY, SQLITE_MAGIC)):
                 yield Source(path, start, mapped=path)
                 return
             self._check_size(path, facts.st_size)

@@ -32,15 +32,12 @@ class Workbook(File):
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")  # about styles and extensions, which are not read
                 book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-                self.sheets = {
-                    s.title: Table(f"{name}, sheet {s.title}", self._rows(s)) for s in book.worksheets
-                }
+                rows = {sheet.title: self._rows(sheet) for sheet in book.worksheets}
         except (InputError, MemoryError):
             raise
         except Exception as error:  # openpyxl passes on whatever its parsers raise
-            raise InputError(
-                f"{name} cannot be read as an .xlsx workbook ({error}). Save it as CSV."
-            ) from None
+            raise InputError(f"{name} cannot be read as a workbook ({error}). Save it as CSV.") from None
+        self.sheets = {title: Table(f"{name}, sheet {title}", rows[title]) for title in rows}
 
     def table(self, recipe: Recipe) -> Table:
         for title, table in self.sheets.items():
