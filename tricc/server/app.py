@@ -50,12 +50,12 @@ def build_app(study: Study, warn: Callable[[str], None]) -> ASGIApp:
 
     @asynccontextmanager
     async def lifespan(_: Starlette) -> AsyncIterator[None]:
-        refits.start()
-        try:
-            yield
-        finally:
-            refits.stop()
-            commits.close()
+        async with commits.running():
+            refits.start()
+            try:
+                yield
+            finally:
+                refits.stop()
 
     routes = [
         *ParticipantRoutes(study, sessions, commits, warn).routes,

@@ -19,7 +19,7 @@ Question = Sequence[int]  # three items, by their numbers in the study file
 
 
 class Dealer:
-    """Only ``restock`` may be called from another thread than that of the commits."""
+    """Only ``restock`` may be called from another thread."""
 
     def __init__(self, study: Study, seed: int | None = None) -> None:
         self._study, self._rng = study, np.random.default_rng(seed)
