@@ -68,8 +68,8 @@ def _data(diagnostics: Diagnostics) -> Iterator[str]:
         if answers.recipe is not None:
             reasons = reasons.replace("--where", f"“{' and '.join(map(str, answers.recipe.where))}”")
         yield f"We excluded {rows} of the data ({printable(reasons, 1000)})."
-    elif answers.source is not None:
-        yield "No row of the data was excluded."
+    else:
+        yield "None of them was excluded."
 
 
 def _method(diagnostics: Diagnostics) -> Iterator[str]:
