@@ -19,6 +19,7 @@ from tricc.errors import InputError
 from tricc.io.study_file import StudyFile
 
 IDLE_SECONDS = 1  # after which the write-ahead log is copied into the study file itself
+GATHER_SECONDS = 0.01  # before a flush that would follow another at once, so that more requests share it
 
 Result = TypeVar("Result")
 Job = tuple[Callable[[], Any], asyncio.Future[Any]]
@@ -73,6 +74,7 @@ class Commits:
                         (future.set_exception if isinstance(outcome, Exception) else future.set_result)(
                             outcome
                         )
+                await asyncio.sleep(GATHER_SECONDS * bool(self._jobs))
             self._called.clear()
 
     async def _commit(self, jobs: list[Job]) -> list[Any]:

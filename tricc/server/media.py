@@ -2,6 +2,7 @@
 
 import os
 from contextlib import suppress
+from pathlib import Path
 
 from starlette.concurrency import run_in_threadpool
 from starlette.exceptions import HTTPException
@@ -24,29 +25,30 @@ HEADERS = {
 
 class MediaRoutes:
     def __init__(self, study: Study) -> None:
-        self._study = study
-        self._held: dict[int, bytes] = {}
-        self._room = HELD_BYTES
+        self._study, self._held = study, _small_files(study)
         self.routes = [Route("/media/{medium}/{address}", self.file)]
 
     async def file(self, request: Request) -> Response:
         if (item := self._study.item_at.get(request.scope["path"])) is None:
             raise HTTPException(404, "There is no such item.")
-        media_type, whole = self._study.media_type(item), "range" not in request.headers
-        if not (whole and item in self._held):
-            found, content = await run_in_threadpool(self._open, item, whole)
-            if content is None:
-                return FileResponse(self._study.files[item], 200, HEADERS, media_type, stat_result=found)
-            self._room -= len(content) * (item not in self._held)
-            self._held[item] = content
-        return Response(self._held[item], 200, HEADERS, media_type)
+        file, media_type = self._study.files[item], self._study.media_type(item)
+        if item in self._held and "range" not in request.headers:
+            return Response(self._held[item], 200, HEADERS, media_type)
+        return FileResponse(file, 200, HEADERS, media_type, stat_result=await run_in_threadpool(_stat, file))
 
-    def _open(self, item: int, whole: bool) -> tuple[os.stat_result, bytes | None]:
-        """The state of an item's file, and its content if that is to be held."""
-        file = self._study.files[item]
-        with suppress(OSError):
-            if os.path.realpath(file) == str(file) and file.is_file():  # no link has taken its place
-                found = file.stat()
-                hold = whole and found.st_size <= min(HELD_FILE_BYTES, self._room)
-                return found, file.read_bytes() if hold else None
-        raise HTTPException(404, "The file of this item has gone.")
+
+def _small_files(study: Study) -> dict[int, bytes]:
+    held, room = {}, HELD_BYTES
+    for item, file in study.files.items():
+        with suppress(OSError):  # a request for it will say so
+            if file.stat().st_size <= min(HELD_FILE_BYTES, room):
+                held[item] = file.read_bytes()
+                room -= len(held[item])
+    return held
+
+
+def _stat(file: Path) -> os.stat_result:
+    with suppress(OSError):
+        if os.path.realpath(file) == str(file) and file.is_file():  # no link has taken its place
+            return file.stat()
+    raise HTTPException(404, "The file of this item has gone.")
