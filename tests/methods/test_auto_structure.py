@@ -26,7 +26,7 @@ def check_whole(model):
     assert is_valid_linkage(model.linkage_) and is_monotonic(model.linkage_)
     for k, labels in {model.n_clusters_: model.labels_, **model.alternatives_}.items():
         assert set(labels[known]) == set(range(k))
-        assert plain.is_cut(model.linkage_, np.where(known, labels, -1 - np.arange(len(known))))
+        assert plain.is_cut(model.linkage_, np.where(known, labels, labels[known][0]))
     assert np.array_equal(np.isfinite(model.embedding_).all(1), known)
     assert np.isnan(model.confidence_[~known]).all() and not (abs(model.confidence_ - 0.5) > 0.5).any()
     assert all(np.isfinite(candidate.evidence) for candidate in model.candidates_)
@@ -110,7 +110,7 @@ def test_groups_of_each_sort_and_unmentioned_items_share_one_tree_and_map(k):
     with pytest.warns(tricc.TriccWarning, match="no structure was found in 1 of the 3"):
         model = tricc.cluster(rows, items=range(41), n_clusters=k)
     assert (model.structure_, model.n_clusters_) == ("clusters", k or 6)
-    assert plain.is_cut(model.linkage_, np.repeat(np.arange(5), [24, 12, 3, 1, 1]))
+    assert plain.is_cut(model.linkage_, np.repeat([0, 1, 2, 0], [24, 12, 3, 2]))
     check_whole(model)
 
 

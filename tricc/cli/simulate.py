@@ -83,7 +83,7 @@ def run(args: argparse.Namespace) -> None:
     _check_options(args)
     from tricc.support import memory
 
-    with memory.explained():
+    with memory.explained("Simulate fewer answers or items."):
         answers, labels, names = _simulate(args)
         with ExitStack() as files:  # the truth appears only once the answers are whole
             if labels is not None and args.truth is not None:

@@ -1,19 +1,20 @@
 """The default method: likelihood models that find the noise and the number of clusters themselves."""
 
 import warnings
+from collections import Counter
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor
 
 from tricc.core.auto.join_groups import one_map, one_tree
-from tricc.core.auto.pipeline import Analysis, analyse
+from tricc.core.auto.pipeline import Analysis, compare
 from tricc.core.flat_model import flat_fit
 from tricc.core.shared import attention
 from tricc.core.shared.block import PAIRS
 from tricc.core.shared.fit import Fit, Task
+from tricc.core.shared.resampling import Verdict
 from tricc.errors import InputError, TriccWarning
 from tricc.methods.base import Problem, TripletClusterer, share_clusters
 from tricc.support.devices import Device
@@ -25,7 +26,7 @@ from tricc.triplets import questions_of
 class Candidate:
     """The best clustering found with one number of clusters.
 
-    Where similarity is graded and the answers are many, the figures are those of a sample.
+    Where similarity is graded and there are more than 4,096 items, the figures are those of a sample.
 
     Attributes
     ----------
@@ -67,7 +68,9 @@ class AutoClustering(TripletClusterer):
     labels_, items_, n_clusters_, cost_, kind_, similarity_
         As for every method.
     structure_ : "clusters", "continuum" (graded, with no real boundary) or "none" (random answers)
-    model_ : "flat", "block" (some clusters are nearer than others), or "none"
+    structure_confidence_ : float, the share of resamples with that structure; below 0.8 it is borderline
+    level_support_ : dict from k to the share of resamples that chose it, whatever ``n_clusters`` is
+    model_ : "flat", "block" (the graded model: some clusters are nearer than others), or "none"
     confidence_ : (n,) array, the chance that each item keeps its cluster in a repeat of the study; NaN if no
         answer mentions it, or no structure was found
     embedding_ : (n, d) array, a map on which nearer items are judged more alike; NaN if unmentioned
@@ -82,10 +85,7 @@ class AutoClustering(TripletClusterer):
     _distributes = True
     # As in the pickles of 0.1.0.
     equal_workers: bool = False
-    structure_: str | None = None
-    embedding_: np.ndarray | None = None
-    linkage_: np.ndarray | None = None
-    attention_: dict[Any, float] | None = None
+    _structure_support: dict[str, float] | None = None  # the share of the resamples with each structure
     _careless: np.ndarray | None = None  # for each worker of ``attention_``, the chance of being careless
 
     def __init__(
@@ -107,7 +107,8 @@ class AutoClustering(TripletClusterer):
 
     def _fit(self, problem: Problem) -> Tensor:
         tasks = self._tasks(problem)
-        analyses = [analyse(task) for task in tasks]
+        comparisons = [compare(task) for task in tasks]
+        analyses = [comparison.best for comparison in comparisons]
         wanted: list[int | None] = [None] * len(tasks)
         if problem.n_clusters is not None:
             claims = [float(analysis.fits[0].k) for analysis in analyses]
@@ -117,17 +118,19 @@ class AutoClustering(TripletClusterer):
         labels = problem.numbered(problem.joined([fit.labels for fit in fits]))
 
         models = {analysis.model for analysis in analyses}
-        self.model_ = next(model for model in ("block", "flat", "none") if model in models)
-        self.structure_ = next(found for found in ("clusters", "continuum", "none") if found in structures)
+        self.model_ = "block" if "graded" in models else "flat" if "flat" in models else "none"
+        self.structure_ = _clearest(structures)
+        self._count_resamples([comparison.resampled for comparison in comparisons])
         self.confidence_ = problem.spread(problem.joined([fit.confidence for fit in fits]), np.nan)
         chance = 1 - 1 / len(PAIRS[problem.answers.kind])
         self.noise_ = chance if self.model_ == "none" else _noise(problem, labels, fits)
-        self._list_candidates(problem, analyses, fits)
-        maps = one_map([analysis.map(fit) for analysis, fit in zip(analyses, fits, strict=True)])
-        self.embedding_ = problem.spread(problem.joined(maps), np.nan)
+        self.candidates_, self.alternatives_ = _candidates(problem, analyses, fits)
+        maps = [analysis.map(fit) for analysis, fit in zip(analyses, fits, strict=True)]
+        self.embedding_ = problem.spread(problem.joined(one_map([each.points for each in maps])), np.nan)
+        self._map_variances = problem.spread(problem.joined([each.variances for each in maps]), np.nan)
         levels = [problem.spread(level, -1) for level in (labels, problem.groups)]
         self.linkage_ = one_tree(self.embedding_, [*levels, *self.alternatives_.values()])
-        self._judge_workers(problem, tasks, analyses)
+        self._judge_workers(problem, torch.stack([each.histograms for each in maps]).sum(0))
         _warn_of_structure(problem, structures)
         return labels
 
@@ -143,42 +146,60 @@ class AutoClustering(TripletClusterer):
             for part in problem.parts(rows)
         ]
 
-    def _list_candidates(self, problem: Problem, analyses: list[Analysis], fits: list[Fit]) -> None:
-        """Vary k in the largest connected group, with the other groups as they were clustered."""
-        main = max(range(len(fits)), key=lambda group: len(fits[group].labels))
-        levels = analyses[main].other_levels(fits[main])
-        rest = [fit for group, fit in enumerate(fits) if group != main]
-        by_k = {fit.k: fit for fit in (*analyses[main].fits, *levels, fits[main])}
-        # On the host, since there are many candidates and each numbering waits for the device.
-        host = replace(problem, groups=problem.groups.cpu())
-        parts = [fit.labels.cpu() for fit in fits]
-        own = dict(zip(by_k, torch.stack([fit.labels for fit in by_k.values()]).cpu(), strict=True))
+    def _count_resamples(self, groups: list[list[Verdict]]) -> None:
+        """A resample of the study is one of each group. A group with fewer goes through its own again."""
+        count = max(map(len, groups))
+        resamples = [[verdicts[place % len(verdicts)] for verdicts in groups] for place in range(count)]
+        structures = Counter(_clearest([each.structure for each in resample]) for resample in resamples)
+        ks = Counter(sum(each.k for each in resample) for resample in resamples)
+        self._structure_support = {structure: times / count for structure, times in structures.most_common()}
+        self.structure_confidence_ = structures[str(self.structure_)] / count
+        self.level_support_ = {k: ks[k] / count for k in sorted(ks)}
 
-        def candidate(fit: Fit) -> Candidate:
-            labels = host.joined([*parts[:main], own[fit.k], *parts[main + 1 :]])
-            return Candidate(
-                sum(part.k for part in (fit, *rest)),
-                host.spread(host.numbered(labels), -1),
-                sum(part.log_likelihood for part in (fit, *rest)),
-                sum(part.evidence for part in (fit, *rest)),
-                fit.separation,
-            )
-
-        candidates = {k: candidate(by_k[k]) for k in sorted(by_k)}
-        self.candidates_ = list(candidates.values())
-        self.alternatives_ = {candidates[fit.k].n_clusters: candidates[fit.k].labels for fit in levels}
-
-    def _judge_workers(self, problem: Problem, tasks: list[Task], analyses: list[Analysis]) -> None:
-        self.attention_ = self._careless = None
-        if tasks[0].n_workers and problem.answers.worker_ids is not None:
-            table = analyses[0].ratios(tasks[0])
-            for analysis, task in zip(analyses[1:], tasks[1:], strict=True):
-                table = table + analysis.ratios(task)
-            judged = attention.judge(table, attention.pooled(table))
-            self.attention_ = dict(
-                zip(problem.answers.worker_ids.tolist(), judged.mean.tolist(), strict=True)
-            )
+    def _judge_workers(self, problem: Problem, histograms: Tensor) -> None:
+        common = attention.pooled(histograms)
+        self._map_attention, self.attention_, self._careless = float(common), None, None
+        if not self.equal_workers and (workers := problem.answers.worker_ids) is not None:
+            judged = attention.judge(histograms, common)
+            self.attention_ = dict(zip(workers.tolist(), judged.mean.tolist(), strict=True))
             self._careless = judged.careless.cpu().numpy()
+
+
+def _clearest(structures: list[str]) -> str:
+    """The structure of a study whose unconnected groups have these."""
+    return next(found for found in ("clusters", "continuum", "none") if found in structures)
+
+
+def _candidates(
+    problem: Problem, analyses: list[Analysis], fits: list[Fit]
+) -> tuple[list[Candidate], dict[int, np.ndarray]]:
+    """Vary k in the largest connected group, with the other groups as they were clustered.
+
+    Returns the candidates, and the labels of the other levels.
+    """
+    main = max(range(len(fits)), key=lambda group: len(fits[group].labels))
+    levels = analyses[main].other_levels(fits[main])
+    rest = [fit for group, fit in enumerate(fits) if group != main]
+    by_k = {fit.k: fit for fit in (*analyses[main].fits, *levels, fits[main])}
+    # On the host, since there are many candidates and each numbering waits for the device.
+    host = replace(problem, groups=problem.groups.cpu())
+    parts = [fit.labels.cpu() for fit in fits]
+    own = dict(zip(by_k, torch.stack([fit.labels for fit in by_k.values()]).cpu(), strict=True))
+
+    def candidate(fit: Fit) -> Candidate:
+        labels = host.joined([*parts[:main], own[fit.k], *parts[main + 1 :]])
+        return Candidate(
+            sum(part.k for part in (fit, *rest)),
+            host.spread(host.numbered(labels), -1),
+            sum(part.log_likelihood for part in (fit, *rest)),
+            sum(part.evidence for part in (fit, *rest)),
+            fit.separation,
+        )
+
+    candidates = {k: candidate(by_k[k]) for k in sorted(by_k)}
+    return list(candidates.values()), {
+        candidates[fit.k].n_clusters: candidates[fit.k].labels for fit in levels
+    }
 
 
 def _noise(problem: Problem, labels: Tensor, fits: list[Fit]) -> float:

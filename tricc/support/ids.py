@@ -1,13 +1,13 @@
 """Check the ids that users give, before any cast, and number them from 0 in sorted order."""
 
 import math
+import sys
 import warnings
 from collections.abc import Callable, Iterator
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
-import torch
 
 from tricc.errors import InputError, TriccWarning
 
@@ -20,11 +20,16 @@ def blocks(length: int) -> Iterator[slice]:
     return (slice(start, start + _BLOCK) for start in range(0, length, _BLOCK))
 
 
+def _is_tensor(value: Any) -> bool:
+    """Without importing torch, which reading a file does not need."""
+    return isinstance(value, getattr(sys.modules.get("torch"), "Tensor", ()))
+
+
 def as_array(values: Any) -> np.ndarray:
     """View a tensor, DataFrame or list as an array, without changing any value."""
-    if isinstance(values, torch.Tensor):
+    if _is_tensor(values):
         values = values.detach().cpu()
-        return (values.float() if values.dtype == torch.bfloat16 else values).numpy()
+        return (values.float() if str(values.dtype) == "torch.bfloat16" else values).numpy()
     if isinstance(values, np.ma.MaskedArray) and np.ma.is_masked(values):
         return np.where(np.ma.getmaskarray(values), np.array(None), values.data.astype(object))
     if isinstance(values, np.ndarray):
@@ -38,7 +43,7 @@ def as_array(values: Any) -> np.ndarray:
             f"Expected an array, tensor, list or DataFrame; got {type(values).__name__}. "
             "To read a file, use tricc.read_triplets."
         )
-    listed = [v.tolist() if isinstance(v, torch.Tensor | np.ndarray) else v for v in values]
+    listed = [v.tolist() if isinstance(v, np.ndarray) or _is_tensor(v) else v for v in values]
     try:
         return np.array(listed, dtype=object)
     except ValueError:

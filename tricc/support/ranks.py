@@ -1,14 +1,17 @@
 """The seam between one device and several: everything that ranks exchange goes through here."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, TypeVar
 
 import torch
 import torch.distributed as dist
 from torch import Tensor
 
 from tricc.errors import InputError
+
+Piece = TypeVar("Piece")
+Result = TypeVar("Result")
 
 
 class LostRankError(InputError, ConnectionError):
@@ -58,3 +61,9 @@ def join(part: Tensor) -> Tensor:
     whole = part.new_zeros((*part.shape[:-1], sum(sizes)))
     whole[..., start : start + part.shape[-1]] = part
     return add(whole)
+
+
+def each(work: Callable[[Piece], Result], pieces: Sequence[Piece]) -> list[Result]:
+    """``[work(piece) for piece in pieces]``, of which every rank does its share. Results lie on the host."""
+    shares = gather([work(piece) for piece in pieces[dist.get_rank() :: size()]])
+    return [shares[place % len(shares)][place // len(shares)] for place in range(len(pieces))]

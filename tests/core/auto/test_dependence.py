@@ -10,8 +10,9 @@ import pytest
 import torch
 
 import tricc
-from tricc.core.auto.dependence import design_effect, disentangle, question_and_answer
+from tricc.core.auto.dependence import design_effect, disentangle, worth
 from tricc.core.shared.fit import Task
+from tricc.core.shared.sample import question_and_answer
 from tricc.support.names import KINDS
 
 every_kind = pytest.mark.parametrize("kind", KINDS)
@@ -101,6 +102,12 @@ def test_the_design_effect_of_a_ranking_has_its_closed_form(options):
     assert design_effect(plain.as_rows(rows), "anchor") == 1
     ranked = task_of("anchor", rows, questions=numbers).rows
     assert design_effect(ranked, "anchor") == pytest.approx((options + 1) / 3)
+
+
+def test_each_question_has_a_worth_of_its_own():
+    (wide, numbers), single = rankings(count=2, options=8), plain.random_rows(0, 30, 3)
+    task = task_of("anchor", np.concatenate([wide, single]), questions=np.append(numbers, [20, 21, 22]))
+    assert worth(task.rows, "anchor").tolist() == pytest.approx([1 / 3] * 56 + [1] * 3)
 
 
 @pytest.mark.filterwarnings("ignore::tricc.TriccWarning")

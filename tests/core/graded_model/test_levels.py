@@ -6,87 +6,118 @@ import numpy as np
 import plain
 import pytest
 import torch
+from scipy.cluster.hierarchy import ward
 from sklearn.metrics import adjusted_rand_score as ari
 
-from tricc.core.graded_model import levels
-from tricc.core.graded_model.boundaries import has_boundaries
+from tricc.core.graded_model import hierarchy, levels, maps
+from tricc.core.graded_model.boundaries import have_boundaries
+from tricc.core.graded_model.consensus import consensus
 from tricc.core.graded_model.positions import Positions
+from tricc.core.graded_model.proposals import kept_whole
+from tricc.core.graded_model.ward import ward_trees
 from tricc.core.shared.tree import cut, ward_tree
 
 
-def as_map(points):
+def searched(points):
     mean = torch.tensor(points).float()
-    return Positions(mean, torch.full_like(mean, 0.3), torch.ones(1))
+    return levels.search(Positions(mean, torch.full_like(mean, 0.3), torch.ones(1)), False, plain.generator())
 
 
-def other_levels(found, chosen):
-    return levels.other_levels(found, chosen, ward_tree(levels.host_points(found), [chosen.labels.numpy()]))
+def best_labels(found):
+    return found.found.labels[found.best(1)[0], 0].numpy()
 
 
 @pytest.mark.parametrize("k", [3, 37])
 def test_the_search_finds_k_between_the_rungs_of_its_ladder(k):
     points, truth = plain.clouds([6] * k, d=8)
-    fits = levels.search(as_map(points), plain.generator())
-    assert ari(truth, fits[0].labels) == 1
-    assert {k - 1, k + 1} < {fit.k for fit in fits}
-    assert all(fit.labels.unique().tolist() == list(range(fit.k)) for fit in fits)
-    assert [fit.evidence for fit in fits] == sorted((fit.evidence for fit in fits), reverse=True)
+    found = searched(points)
+    assert ari(truth, best_labels(found)) == 1
+    assert {k - 1, k + 1} < set(found.ks)
+    for tried, labels in zip(found.ks, found.found.labels, strict=True):
+        assert labels.unique().tolist() == list(range(tried))
 
 
-def test_blur_spares_tight_clusters_and_ends_the_cutting_of_an_even_cloud():
-    rng = np.random.default_rng(0)
-    far = np.arange(160) >= 120
-    found = as_map(10 * rng.random((160, 2)) + far[:, None] * [40, 0])
-    sharp = levels.search(found, plain.generator())
-    assert sharp[0].k > 2 and ari(far, levels.without_detail(found, sharp)[1][0].labels) == 1
-
-    found = as_map(10 * (np.arange(120) % 20)[:, None] + rng.normal(size=(120, 2)))
-    assert levels.without_detail(found, levels.search(found, plain.generator()))[1][0].k == 20
+def test_the_sample_of_the_items_grows_until_it_shows_their_clusters(monkeypatch):
+    monkeypatch.setattr(levels, "SAMPLED_ITEMS", 40)
+    monkeypatch.setattr(levels, "TREE_NODES", 30)
+    points, truth = plain.clouds([60] * 5, d=8)
+    found = searched(points)
+    assert 80 <= len(found.items) < 300
+    assert ari(truth[found.items], best_labels(found)) == 1
 
 
-def test_batches_hold_every_k_once_and_stay_within_their_memory(monkeypatch):
-    monkeypatch.setattr(levels, "BATCH_CELLS", 1000)
-    assert list(levels._batches([2, 3, 4, 5, 20, 50, 200], 10)) == [[2, 3, 4, 5, 20], [50], [200]]
+def test_blur_spares_tight_clusters_and_ends_the_cutting_of_an_even_cloud(monkeypatch):
+    rng, far = np.random.default_rng(0), np.arange(160) >= 120
+    even = 10 * rng.random((160, 2)) + far[:, None] * [40, 0]
+    assert ari(far, best_labels(searched(even))) == 1
+    assert searched(10 * (np.arange(120) % 20)[:, None] + rng.normal(size=(120, 2))).leader == 20
+    monkeypatch.setattr(levels, "DETAIL", 0)
+    assert searched(even).leader > 2
+
+
+def test_batches_hold_every_job_once_and_stay_within_their_memory(monkeypatch):
+    monkeypatch.setattr(maps, "batch_cells", lambda device: 1000)
+    batches = maps._in_batches([(k, 0) for k in (2, 3, 4, 5, 20, 50, 200)], 10, torch.device("cpu"))
+    assert [[k for k, _ in batch] for batch in batches] == [[2, 3, 4, 5, 20], [50], [200]]
+
+
+def test_a_batch_of_trees_has_the_cuts_of_scipys():
+    points = torch.randn(3, 25, 2, generator=plain.generator(), dtype=torch.float64)
+    which, ks = torch.cartesian_prod(torch.arange(3), torch.arange(1, 26)).unbind(1)
+    cuts = ward_trees(points, torch.arange(25), 25).cut(which, ks)
+    for one, k, labels in zip(which, ks.tolist(), cuts, strict=True):
+        assert labels.max() + 1 == k and ari(cut(ward(points[one]), k), labels) == 1
+
+
+def test_a_tree_over_fine_groups_keeps_them_whole_and_copes_with_ties():
+    groups = torch.arange(20) % 6
+    labels = ward_trees(torch.zeros(1, 20, 2), groups, 6).cut(torch.tensor([0]), torch.tensor([4]))[0]
+    assert len(labels.unique()) == 4 and len((labels * 6 + groups).unique()) == 6
+
+
+def test_the_consensus_is_nearer_the_truth_than_any_noisy_copy():
+    rng, truth = np.random.default_rng(0), np.arange(80) % 4
+    copies = [
+        rng.permutation(4)[np.where(rng.random(80) < 0.2, rng.integers(4, size=80), truth)] for _ in range(11)
+    ]
+    assert max(ari(truth, copy) for copy in copies) < 0.9
+    assert ari(truth, consensus(torch.tensor(np.stack(copies)), 4)) == 1
 
 
 def test_the_other_levels_are_those_of_a_hierarchy():
     leaf = np.arange(96) // 8
     points = 60 * np.eye(3)[leaf // 4] @ np.eye(3, 5) + np.random.default_rng(0).normal(size=(96, 5))
     points[:, 3:] += np.column_stack([24 * (leaf // 2 % 2), 9 * (leaf % 2)])
-    chosen, _ = levels.with_k(as_map(points), 6, plain.generator())
-    others = other_levels(as_map(points), chosen)
-    assert {fit.k: ari(leaf * fit.k // 12, fit.labels) for fit in (chosen, *others[:2])} == {
-        3: 1,
-        6: 1,
-        12: 1,
-    }
+    others = hierarchy.other_levels(leaf // 2, ward_tree(points, [leaf // 2]))[:2]
+    assert {(k := level.max() + 1): ari(leaf * k // 12, level) for level in others} == {3: 1, 12: 1}
 
 
 @pytest.mark.parametrize("seed", range(4))
 def test_levels_are_nested_and_differ_as_a_person_would_say(seed):
-    found = as_map(4 * np.random.default_rng(seed).normal(size=(70, 3)))
-    chosen, _ = levels.with_k(found, 2 + 3 * seed, plain.generator())
-    fits = sorted([chosen, *other_levels(found, chosen)], key=lambda fit: fit.k)
-    assert len(fits) == 1 + levels.MOST_OTHERS
-    for coarse, fine in combinations(fits, 2):
-        pair = coarse.labels.numpy(), fine.labels.numpy()
-        assert len(set(zip(*pair, strict=True))) == fine.k > coarse.k * levels.ANOTHER_LEVEL
-        assert levels._nested_agreement(*pair) == pytest.approx(ari(*pair))
-        assert ari(*pair) < levels.SAME_LEVEL
+    tree = ward_tree(4 * np.random.default_rng(seed).normal(size=(70, 3)))
+    chosen = cut(tree, 2 + 3 * seed)
+    found = sorted([chosen, *hierarchy.other_levels(chosen, tree)], key=max)
+    assert len(found) == 1 + hierarchy.MOST_OTHERS
+    for coarse, fine in combinations(found, 2):
+        assert (
+            len(set(zip(coarse, fine, strict=True)))
+            == fine.max() + 1
+            > (coarse.max() + 1) * hierarchy.ANOTHER_LEVEL
+        )
+        assert hierarchy._nested_agreement(coarse, fine) == pytest.approx(ari(coarse, fine))
+        assert ari(coarse, fine) < hierarchy.SAME_LEVEL
 
 
-def test_a_level_has_the_evidence_that_the_search_gives_it():
-    leaf = np.arange(48) // 8
-    points = 40 * np.eye(3)[leaf // 2] + np.random.default_rng(0).normal(size=(48, 3))
-    found = as_map(np.column_stack([points, 12 * (leaf % 2)]))
-    fits = {fit.k: fit for fit in levels.search(found, plain.generator())}
-    others = {fit.k: fit for fit in other_levels(found, fits[6])}
-    assert others[3].evidence == pytest.approx(fits[3].evidence, abs=0.01)
+def test_a_refitted_level_has_the_evidence_that_the_search_gives_it():
+    found = searched(plain.clouds([8] * 3)[0])
+    place = found.ks.index(3)
+    again = found.map.refitted(found.found.labels[place], 5)
+    assert float(again.evidence) == pytest.approx(float(found.found.evidence[place]), abs=0.01)
 
 
 def test_a_mixture_that_loses_a_cluster_gives_way_to_its_start():
     starts, labels = torch.tensor([[0, 1, 2, 2]] * 2), torch.tensor([[0, 0, 2, 2], [1, 0, 0, 2]])
-    assert levels.kept_whole(labels, starts).tolist() == [[0, 1, 2, 2], [1, 0, 0, 2]]
+    assert kept_whole(labels, starts).tolist() == [[0, 1, 2, 2], [1, 0, 0, 2]]
 
 
 def ring(rng):
@@ -108,8 +139,9 @@ SHAPES = {
 @pytest.mark.parametrize("shape", SHAPES)
 def test_a_boundary_is_told_from_a_cut(shape):
     make, k, real = SHAPES[shape]
-    verdicts = []
+    verdicts, contradicted = [], torch.tensor([-100.0])
     for seed in range(4):
         points = 10 * make(np.random.default_rng(seed))
-        verdicts.append(has_boundaries(points, cut(ward_tree(points), k), plain.generator(seed)))
+        labels, whole = torch.tensor(cut(ward_tree(points), k))[None], torch.tensor(points).float()[None]
+        verdicts.append(bool(have_boundaries(whole, whole, labels, [k], contradicted, plain.generator(seed))))
     assert all(verdicts) if real else sum(verdicts) <= 1

@@ -8,51 +8,46 @@ import pytest
 import torch
 from scipy.spatial.distance import pdist
 
-from tricc.core.graded_model import positions
-from tricc.core.graded_model.analysis import draw_map
-from tricc.core.graded_model.pairs import Pairs
+from tricc.core.graded_model import likelihood, positions, slices
+from tricc.core.graded_model.analysis import GradedAnalysis
 from tricc.core.shared import spectral
+from tricc.core.shared.resampling import UNITS_PER_NAT
 from tricc.simulate import geometric, planted
 from tricc.support.names import KINDS
 
 every_kind = pytest.mark.parametrize("kind", KINDS)
 
 
-def log_likelihood(kind, rows, weights, care, points):
+def log_likelihood(kind, rows, weights, attentive, points):
     total, sign = 0, 1 if kind == "most-central" else -1
-    for row, weight, attention in zip(rows.tolist(), weights, care, strict=True):
+    for row, weight, attention in zip(rows.tolist(), weights, attentive, strict=True):
         squares = torch.stack([(points[u] - points[v]).square().sum() for u, v in plain.offered(kind, row)])
-        chances = (sign * (squares + positions.SOFTENING).sqrt()).softmax(0)
-        total += int(weight) * (attention * chances[0] * len(chances) + 1 - attention).log()
+        chances = (sign * (squares + likelihood.SOFTENING).sqrt()).softmax(0)
+        total += float(weight) * (attention * chances[0] * len(chances) + 1 - attention).log()
     return total
 
 
 @every_kind
-@pytest.mark.parametrize("care", [[0.8], [0.1, 0.6, 0.99]], ids=["alike", "workers"])
-def test_the_likelihood_equals_a_plain_loop_and_its_gradient_autograds(kind, care):
+@pytest.mark.parametrize("attentive", [[0.8], [0.1, 0.6, 0.99]], ids=["alike", "workers"])
+def test_the_likelihood_equals_a_plain_loop_and_its_gradient_autograds(kind, attentive):
     rows, weights, _, rng = plain.random_case(1, m=30)
-    care, workers = torch.tensor(care), torch.tensor(rng.integers(len(care), size=30))
-    pairs = Pairs(replace(plain.as_rows(rows, weights), workers=workers), kind)
-    points = 2 * torch.randn(2, 9, 3, generator=plain.generator())
+    attentive, workers = torch.tensor(attentive), torch.tensor(rng.integers(len(attentive), size=30))
+    worth = torch.tensor(rng.random(30)).float()
+    model = likelihood.Likelihood(replace(plain.as_rows(rows, weights), workers=workers, worth=worth), kind)
+    points = 2 * torch.randn(1, 9, 3, generator=plain.generator())
     points[:, 1] = points[:, 0]  # a distance has no gradient here
-    counts = torch.tensor(np.stack([np.ones(30), rng.integers(3, size=30)])).to(torch.int8)
-    logits, odds = positions.pair_logits(pairs, points), positions.click_odds(pairs, care)
+    logits, free = model.logits(points), points[0].double().requires_grad_()
 
-    free = points.double().requires_grad_()
-    values = [
-        log_likelihood(kind, rows, weights * times.numpy(), care[workers], one)
-        for times, one in zip(counts, free, strict=True)
-    ]
-    (slopes,) = torch.autograd.grad(sum(values), free)
-    assert float(positions.log_likelihood(pairs, logits[:1], care)) == pytest.approx(
-        values[0].item(), abs=2e-3
+    value = log_likelihood(kind, rows, weights * worth.numpy(), attentive[workers], free)
+    terms = model.terms(model.ratios(logits), attentive)
+    assert float(terms.sum()) / UNITS_PER_NAT == pytest.approx(value.item(), abs=2e-3)
+    np.testing.assert_allclose(
+        model.gradient(points, logits, attentive)[0], *torch.autograd.grad(value, free), atol=3e-3
     )
-    np.testing.assert_allclose(positions.gradient(pairs, points, logits, odds, counts), slopes, atol=2e-3)
-    np.testing.assert_allclose(positions.gradient(pairs, points, logits, odds)[0], slopes[0], atol=2e-3)
 
 
 def test_the_draws_are_standard_normal_and_come_in_mirrored_pairs():
-    noise = positions.noise_pool(torch.empty(500, 4), 6, plain.generator())
+    noise = positions._noise_pool(torch.empty(500, 4), 6, plain.generator())
     draws = torch.stack([noise(step).flatten() for step in range(6)])
     assert torch.equal(draws[::2], -draws[1::2])
     np.testing.assert_allclose(draws[::2] @ draws[::2].T / 2000, np.eye(3), atol=0.1)
@@ -60,7 +55,9 @@ def test_the_draws_are_standard_normal_and_come_in_mirrored_pairs():
 
 def mapped(answers):
     task = plain.as_task(answers)
-    return draw_map(task, spectral.coordinates(task.rows, task.kind, task.rows.degrees(), task.generator)[0])
+    return GradedAnalysis.fitted(
+        task, spectral.coordinates(task.rows, task.kind, task.rows.degrees(), task.generator)[0]
+    )
 
 
 @pytest.mark.parametrize(("kind", "d"), list(zip(KINDS, (4, 2, 3), strict=True)))
@@ -78,11 +75,28 @@ def test_a_map_of_random_answers_has_no_evidence(kind):
     assert mapped(planted(40, 1, n_answers=2000, kind=kind)[0]).found.evidence < 0
 
 
-def test_more_answers_narrow_a_map_and_bring_it_nearer():
+@pytest.mark.parametrize("held", [10**6, 2500], ids=["held", "made at each use"])
+def test_slices_use_every_answer_as_one_batch_does(held, monkeypatch):
     points = np.random.default_rng(0).normal(size=(40, 2))
     answers = geometric(points, n_answers=8000, noise=0.1)
-    first = mapped(answers[:800])
-    rough, fine = first.found, first.refined(plain.as_task(answers).rows).found
-    before, after = (np.corrcoef(pdist(found.mean), pdist(points))[0, 1] for found in (rough, fine))
-    assert before < after
-    assert fine.spread.mean() < rough.spread.mean() / 2
+    tenth, whole = mapped(answers[:800]).found, mapped(answers).found
+    monkeypatch.setattr(slices, "LEAST_ROWS", 1000)
+    monkeypatch.setattr(slices, "HELD_ROWS", held)
+    sliced = mapped(answers)
+    assert sliced.slices.count >= 3
+    assert sum(part.rows.n_answers for part in sliced.slices) == 8000
+    assert sliced.evidence == pytest.approx(whole.evidence, rel=0.05)
+    rough, fine = (np.corrcoef(pdist(found.mean), pdist(points))[0, 1] for found in (tenth, sliced.found))
+    assert 1 - fine < (1 - rough) / 2
+
+
+def test_slices_do_not_depend_on_the_order_of_the_rows(monkeypatch):
+    monkeypatch.setattr(slices, "LEAST_ROWS", 1000)
+    answers = planted(50, 2, n_answers=5000, n_workers=3)[0]
+    first, second = (
+        slices.slices_of(plain.as_task(each)) for each in (answers, answers[np.arange(5000)[::-1].copy()])
+    )
+    assert first.count > 1
+    assert all(
+        torch.equal(one.rows.columns, other.rows.columns) for one, other in zip(first, second, strict=True)
+    )

@@ -13,7 +13,7 @@ from tricc.core.asking.graded_posterior import graded_posterior
 from tricc.core.asking.information_gain import asked_keys, best_questions, probes, staleness, subjects
 from tricc.core.asking.posterior import Posterior
 from tricc.core.asking.stopping import Stability, is_probed
-from tricc.core.auto.pipeline import analyse
+from tricc.core.auto.pipeline import compare
 from tricc.core.flat_model.analysis import FlatAnalysis
 from tricc.core.shared.components import components
 from tricc.core.shared.fit import Task
@@ -61,7 +61,7 @@ def next_batch(task: Task, count: int, rng: np.random.Generator) -> tuple[np.nda
 
 def _fit(task: Task, known: Tensor, n_new: int, generator: torch.Generator) -> tuple[Posterior, Stability]:
     task = task if known.all() else replace(task, rows=task.rows.within(known))
-    analysis = analyse(task)
+    analysis = compare(task).best
     structure, fit = analysis.structure(), analysis.finish(None)
     if isinstance(analysis, FlatAnalysis):
         posterior = flat_posterior(analysis, fit, generator)

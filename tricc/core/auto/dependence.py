@@ -4,6 +4,7 @@ A likelihood takes each row for fresh evidence, so even random answers look stru
 """
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -14,15 +15,38 @@ from tricc.core.shared.block import PAIRS
 from tricc.core.shared.fit import DECISIVE_NATS, Task
 from tricc.core.shared.kernels import positions
 from tricc.core.shared.labels import arange, pair_keys
+from tricc.core.shared.resampling import scrambled
 from tricc.core.shared.rows import Rows, number_keys, sum_by_key
-from tricc.core.shared.sample import repetition
-from tricc.support.names import ANCHOR
+from tricc.core.shared.sample import question_and_answer, repetition
 
 REPEATED = 1.2  # answers to a typical answer's question, below which repeats are ignored
 FEW_QUESTIONS = (
     6 * DECISIVE_NATS
 )  # so few cannot show structure by themselves, and their repeats are believed
 _PRIME = 2**31 - 1
+
+
+class Part(NamedTuple):
+    task: Task
+    independent: bool
+
+
+def trusted_part(task: Task, sample: Task, labels: Tensor) -> Part | None:
+    """What to analyse in place of the answers, if their clusters may only come of repeats; else None.
+
+    Exact copies are divided out. Otherwise the ``labels`` found on the ``sample`` must also show in an
+    independent part of it, or in its rankings at their worth. If they do not, that part is all there is.
+    """
+    if (parts := disentangle(sample)) is None:
+        return None
+    without_copies, apart = parts
+    if without_copies is not sample and sample.rows.n_answers == task.rows.n_answers:
+        return Part(without_copies, independent=False)
+    shown = (
+        flat_fit.assess(apart, labels).evidence > DECISIVE_NATS
+        or _discounted_evidence(sample, labels) > DECISIVE_NATS
+    )
+    return None if shown else Part(apart, independent=True)
 
 
 def disentangle(task: Task) -> tuple[Task, Task] | None:
@@ -43,20 +67,33 @@ def disentangle(task: Task) -> tuple[Task, Task] | None:
     return task, replace(task, rows=_independent(rows, question, answer, task.generator))
 
 
-def design_effect(rows: Rows, kind: str) -> float:
-    """How many times the variance of a pair's votes exceeds that of independent rows, as in a ranking."""
+def worth(rows: Rows, kind: str) -> Tensor | None:
+    """How many independent answers each row counts for; None without grids or rankings. -> (m,) float32
+
+    A pair that stands in several rows of one question gets votes that err together. The worth is the variance
+    of the question's votes if its rows were independent, over their true variance. It is the weight under
+    which a product of the rows' likelihoods is as sure as the question allows.
+    """
     if rows.questions is None:
-        return 1.0
-    rows = rows.gathered()
-    assert rows.questions is not None
+        return None
     at, options = rows.columns.long(), len(PAIRS[kind])
-    pairs = torch.cat([pair_keys(at[i], at[j], rows.n_items) for i, j in PAIRS[kind]])
-    keys = number_keys(rows.questions)[1].repeat(options) * len(pairs) + number_keys(pairs)[1]
+    numbers, question = number_keys(rows.questions)
+    pairs = number_keys(torch.cat([pair_keys(at[i], at[j], rows.n_items) for i, j in PAIRS[kind]]))[1]
     votes = torch.cat([rows.ones() * (options - 1), -rows.ones().repeat(options - 1)])
-    return max(float(sum_by_key(keys, votes)[1].double().square().sum() / votes.double().square().sum()), 1.0)
+    keys, sums = sum_by_key(question.repeat(options) * len(pairs) + pairs, votes)
+    together = rows.zeros(len(numbers), dtype=torch.float64).scatter_add_(
+        0, keys // len(pairs), sums.double().square()
+    )
+    apart = torch.zeros_like(together).scatter_add_(0, question.repeat(options), votes.double().square())
+    return (apart / together).clamp(max=1).float()[question]
 
 
-def discounted_evidence(task: Task, labels: Tensor) -> float:
+def design_effect(rows: Rows, kind: str) -> float:
+    """How many rows are worth one independent answer."""
+    return 1 / replace(rows, worth=worth(rows, kind)).mean_worth
+
+
+def _discounted_evidence(task: Task, labels: Tensor) -> float:
     """For flat clusters, from every distinct row of the grids and rankings at its worth; 0 without any.
 
     An independent part of a ranking holds much less than the ranking says.
@@ -66,18 +103,7 @@ def discounted_evidence(task: Task, labels: Tensor) -> float:
     rows = replace(task.rows.gathered(), questions=None)
     distinct = _independent(rows, *question_and_answer(rows, task.kind), task.generator)
     fit = flat_fit.assess(replace(task, rows=distinct), labels)
-    return fit.evidence - fit.log_likelihood * (1 - 1 / design_effect(task.rows, task.kind))
-
-
-def question_and_answer(rows: Rows, kind: str) -> tuple[Tensor, Tensor]:
-    """Number each row's question and its answer, from 0, whatever the order of rows and options. 2 × (m,)"""
-    at, n = rows.columns.long(), rows.n_items
-    options = at[1:] if kind == ANCHOR else at
-    low, high = options.amin(0), options.amax(0)
-    question = number_keys(number_keys(low * n + high)[1] * n + (at.sum(0) - low - high))[1]
-    first, second = PAIRS[kind][0]
-    left_out = at[3 - first - second]
-    return question, number_keys(3 * question + (left_out > low) + (left_out == high))[1]
+    return fit.evidence - fit.log_likelihood * (1 - task.rows.mean_worth)
 
 
 def _independent(rows: Rows, question: Tensor, answer: Tensor, generator: torch.Generator) -> Rows:
@@ -85,7 +111,7 @@ def _independent(rows: Rows, question: Tensor, answer: Tensor, generator: torch.
     factor = int(torch.randint(1, _PRIME, (), generator=generator, device="cpu"))
 
     def lot(numbers: Tensor) -> Tensor:
-        return ((numbers + 1) * factor % _PRIME).square_() % _PRIME
+        return scrambled(numbers, factor)
 
     counts = sum_by_key(answer, rows.ones())[1]
     if rows.questions is not None:
@@ -99,7 +125,9 @@ def _independent(rows: Rows, question: Tensor, answer: Tensor, generator: torch.
         score = number_keys(score)[1] * _PRIME + lot(rows.workers + question)
     winners = positions(score == _largest(score, question))
     distinct, places = number_keys(question[winners])
-    return replace(rows.take(winners[_first_rows(places, len(distinct))]), weights=None, questions=None)
+    return replace(
+        rows.take(winners[_first_rows(places, len(distinct))]), weights=None, questions=None, worth=None
+    )
 
 
 def _largest(values: Tensor, groups: Tensor) -> Tensor:

@@ -114,7 +114,7 @@ def propagate(task: Task, start: Tensor, *, wary: bool = False) -> Fit:
         evidence,
         confidence,
         noise=noise,
-        ratios=histograms,
+        histograms=histograms,
         unequal=attentive is not None,
     )
 

@@ -64,17 +64,20 @@ def log_likelihood(kind: str, right: float, wrong: float) -> float:
     return right * math.log((1 - noise) / (1 - chance)) + wrong * math.log(noise / chance)
 
 
-def ratios(task: Task, labels: Tensor) -> Tensor:
-    """The workers' histograms of ``core.shared.attention``, where an attentive answer is never wrong."""
+def by_pattern(chunk: Chunk, labels: Tensor, values: tuple[float, ...]) -> Tensor:
+    """The three values where only ab, only ac or only bc share a cluster, and else 0. -> (m,)"""
+    x, y, z = chunk.look_up(labels)
+    xy, xz, yz = (x == y).float(), (x == z).float(), (y == z).float()
+    return (values[0] * xy + values[1] * xz + values[2] * yz) * (1 - xy * xz)
+
+
+def histograms(task: Task, labels: Tensor) -> Tensor:
+    """The workers' histograms of ``shared.attention``, where an attentive answer is never wrong."""
     hit = 1 / (1 - CHANCE[task.kind])
-    ab, ac, bc = ({1: hit - 1, -1: -1, 0: 0}[verdict] for verdict in VERDICTS[task.kind])
-
-    def of(chunk: Chunk) -> Tensor:
-        x, y, z = chunk.look_up(labels)
-        xy, xz, yz = (x == y).float(), (x == z).float(), (y == z).float()
-        return 1 + (ab * xy + ac * xz + bc * yz) * (1 - xy * xz)
-
-    return attention.histograms(task.rows, task.n_workers, of)
+    excess = tuple({1: hit - 1, -1: -1.0, 0: 0.0}[verdict] for verdict in VERDICTS[task.kind])
+    return attention.histograms(
+        task.rows, task.n_workers, lambda chunk: 1 + by_pattern(chunk, labels, excess)
+    )
 
 
 def assess(task: Task, labels: Tensor) -> Fit:

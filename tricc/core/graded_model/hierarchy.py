@@ -1,4 +1,4 @@
-"""The tree over a map's clusters that agrees best with the answers.
+"""The tree over a map's clusters that agrees best with the answers, and its other levels.
 
 People put odd members of a family far out on the map, where Ward's method joins them last, however plain
 their family is. A tree over the directions from the centre does not, but it misjudges clusters that lie in
@@ -11,8 +11,13 @@ from scipy.spatial.distance import squareform
 
 from tricc.core.shared.block import PAIRS
 from tricc.core.shared.rows import Rows
-from tricc.core.shared.tree import centres_of, ward_tree
+from tricc.core.shared.tree import centres_of, cut, ward_tree
 from tricc.support.names import MOST_CENTRAL
+
+MOST_OTHERS = 3
+ANOTHER_LEVEL = 1.3  # levels differ by more than this factor in k,
+SAME_LEVEL = 0.9  # and agree with an adjusted Rand index below this
+FARTHEST_LEVEL = 4  # times the chosen k
 
 
 def best_tree(points: np.ndarray, labels: np.ndarray, cells: Rows, kind: str) -> np.ndarray:
@@ -39,3 +44,29 @@ def agreement(linkage: np.ndarray, rows: Rows, kind: str) -> int:
     chosen, *others = (heights[at[i], at[j]] for i, j in PAIRS[kind])
     total = int(np.sign(np.stack(others) - chosen).sum(0) @ rows.ones().cpu().numpy())
     return -total if kind == MOST_CENTRAL else total
+
+
+def other_levels(labels: np.ndarray, tree: np.ndarray) -> list[np.ndarray]:
+    """Cuts of a tree that holds the labels: clear ones, that differ from those and from each other.
+
+    A level is clear if the merges above it are much higher than those below. Such gaps shrink as k grows,
+    which √k makes up for, and levels near the chosen one come first.
+    """
+    chosen = int(labels.max()) + 1
+    ks = np.arange(2, min(len(labels) // 2, FARTHEST_LEVEL * max(chosen, 4)) + 1)
+    gaps = np.diff(np.log(tree[:, 2] + 1e-9))[1 - ks]
+    merits = gaps * np.sqrt(ks) * np.minimum(ks / chosen, chosen / ks)
+    levels = {chosen: labels}
+    for k in ks[np.argsort(-merits, kind="stable")].tolist():
+        if len(levels) <= MOST_OTHERS and all(max(k / other, other / k) > ANOTHER_LEVEL for other in levels):
+            level = cut(tree, k)
+            if all(_nested_agreement(level, other) < SAME_LEVEL for other in levels.values()):
+                levels[k] = level
+    return list(levels.values())[1:]
+
+
+def _nested_agreement(first: np.ndarray, second: np.ndarray) -> float:
+    """The adjusted Rand index of two cuts of one tree, which their sizes alone decide."""
+    fine, coarse = sorted((sizes := np.bincount(level)) @ (sizes - 1.0) for level in (first, second))
+    by_chance = fine * coarse / (len(first) * (len(first) - 1))
+    return (fine - by_chance) / ((fine + coarse) / 2 - by_chance)

@@ -1,35 +1,40 @@
-"""Give each item a position x, such that an attentive answer picks a pair by softmax(−‖x_u − x_v‖).
-
-For most-central questions the sign is +. Other answers are random clicks; see ``core.shared.attention``.
+"""Fit each item's position x under ``likelihood``, from all the answers.
 
 The fit is mean-field variational inference: x_uj = s_j (z_uj + σ_uj ε), with a standard normal prior on z.
 Adam climbs the evidence lower bound in z, log σ and log s. A dimension costs evidence for every item, so s_j
-shrinks to nothing where the answers do not need it, and nobody chooses a dimension.
+shrinks to nothing where the answers do not need it, and nobody chooses a dimension. Each step takes the next
+slice of the answers, and scales its gradient up to all of them.
 """
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import chain, repeat
 
 import torch
 from torch import Tensor
 
-from tricc.core.graded_model.pairs import Pairs
+from tricc.core.graded_model.slices import Slices
 from tricc.core.shared import attention
 from tricc.core.shared.attention import Attention
-from tricc.core.shared.block import PAIRS
 from tricc.core.shared.fit import Task
-from tricc.core.shared.rows import Chunk
-from tricc.support.names import MOST_CENTRAL
+from tricc.core.shared.resampling import UNITS_PER_NAT
+from tricc.support import ranks
 
-GRAIN = 1 << 14  # an answer's gradient and likelihood are summed as whole numbers, this many to 1
-SOFTENING = 0.01  # added to a squared distance, whose root has no gradient at 0
+MOST_DIMENSIONS = 62
 FIRST_SIZE = 8.0  # the root mean square distance from the centre, at the start
+FIRST_SPREAD = 0.2  # of the width of each axis
+FIRST_ATTENTION = 0.82
+FIRST_PRIOR_WEIGHT = 0.3
+MOST_STEPS, LEAST_STEPS, LEAST_SWEEPS = 128, 64, 3
+VISITED_ROWS = (
+    48_000_000  # over all the steps. Many items get fewer steps, as their spectral start is better.
+)
+RATE = 0.15  # with one slice. More slices bring more noise, and the rate falls with their root.
 MOMENTUM, MEMORY = 0.8, 0.9  # Adam's β₁ and β₂, short because the whole fit is
-JUDGE_EVERY = 8  # steps between estimates of the attention
-AVERAGED = 4  # the last steps, over which the likelihood is averaged
-RESOLUTION = 0.15  # a variance; such small distances hardly change an answer
-IDLE = 0.05  # a dimension with less than this share of the widest one's spread is dropped
+JUDGING_STEPS = 8  # between estimates of the attention
+SCORED_STEPS = 6  # the last ones, over which the likelihood is averaged
+IDLE_WIDTH = 0.05  # a dimension with less than this share of the widest one's spread is dropped
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,10 +44,9 @@ class Positions:
     mean: Tensor  # (n, d)
     spread: Tensor  # (n, d) standard deviations
     attention: Tensor  # (workers,), or (1,) for all
-    workers: Attention | None = None  # None if they count equally
+    histograms: Tensor | None = None  # the workers', as in ``shared.attention``
     log_likelihood: float = 0.0  # the expected one, in nats over random answers
     evidence: float = 0.0  # a lower bound
-    resolution: float = RESOLUTION  # the least variance of a cluster along an axis
 
     @property
     def prior(self) -> Tensor:
@@ -50,20 +54,12 @@ class Positions:
         return (self.mean.square() + self.spread.square()).mean(0)
 
     @property
-    def forecast(self) -> float:
-        """The log-likelihood of as many new answers, by the deviance information criterion."""
-        learnt = 1 - self.spread.square() / self.prior
-        return self.log_likelihood - float(learnt.sum()) / 2
+    def n_learnt(self) -> float:
+        """The effective number of coordinates: each counts by how far the answers have narrowed its prior."""
+        return float((1 - self.spread.square() / self.prior).sum())
 
 
-def first_guess(points: Tensor) -> Positions:
-    """Scale rough coordinates (n, d), so that typical answers are neither random nor certain."""
-    points = (points - points.mean(0)).float()
-    points *= FIRST_SIZE / points.std(0).norm()
-    return Positions(points, 0.2 * points.std(0).expand_as(points), points.new_full((1,), 0.82))
-
-
-def noise_pool(like: Tensor, steps: int, generator: torch.Generator) -> Callable[[int], Tensor]:
+def _noise_pool(like: Tensor, steps: int, generator: torch.Generator) -> Callable[[int], Tensor]:
     """Standard normal draws shaped ``like``, from one upload. Each odd step mirrors the one before."""
     size, stride = like.numel(), like.shape[-1] + 7
     pool = torch.randn(size + steps * stride, generator=generator, dtype=like.dtype, device="cpu")
@@ -71,133 +67,120 @@ def noise_pool(like: Tensor, steps: int, generator: torch.Generator) -> Callable
     return lambda step: signed[step % 2].as_strided(like.shape, (like.shape[1], 1), step // 2 * stride)
 
 
-def fit_positions(
-    pairs: Pairs,
-    start: Positions,
-    n_workers: int,
-    generator: torch.Generator,
-    *,
-    steps: int,
-    rate: float,
-    prior_weight: float = 1.0,
-    tick: Callable[[], object] = lambda: None,
-) -> Positions:
-    """Improve ``start``. The learning ``rate`` falls to 0 over the second half of the ``steps``.
+def fit_positions(task: Task, slices: Slices, start: Tensor) -> Positions:
+    """From rough coordinates (n, d). The learning rate falls to 0 over the second half of the steps.
 
-    Over the first half, ``prior_weight`` rises to 1, so that no dimension is switched off before it has had
+    Over the first half the prior's weight rises to 1, so that no dimension is switched off before it has had
     time to find its use.
     """
-    n, scale = len(start.mean), start.prior.sqrt()
-    state = torch.cat([start.mean / scale, (start.spread / scale).log(), scale.log()[None]])
-    z, log_sigma, log_scale = state.split([n, n, 1])
-    first, second = torch.zeros_like(state), torch.zeros_like(state)
-    noise, care, workers, scores = noise_pool(z, steps, generator), start.attention, start.workers, []
-    odds = click_odds(pairs, care)
-    for step in range(steps):
-        tick()
-        sigma, scale = log_sigma.exp(), log_scale.exp()
-        offset = sigma * noise(step)
-        drawn = z + offset
-        points = (drawn * scale)[None]
-        logits = pair_logits(pairs, points)
-        if step % JUDGE_EVERY == JUDGE_EVERY - 1 and step > JUDGE_EVERY:
-            care, workers = _judge(pairs, logits, n_workers, workers)
-            odds = click_odds(pairs, care)
-        if step >= steps - AVERAGED:
-            scores.append(log_likelihood(pairs, logits, care))
-        weight = min(1, prior_weight + (1 - prior_weight) * 2 * step / steps)
-        slope = gradient(pairs, points, logits, odds)[0].mul_(scale / weight)
-        spreading = torch.addcmul(1 - sigma.square(), slope, offset)
-        ascent = torch.cat([slope - z, spreading, (slope * drawn).sum(0, keepdim=True)])
-        first.lerp_(ascent, 1 - MOMENTUM)
-        second.lerp_(ascent.square_(), 1 - MEMORY)
-        unbiased = math.sqrt(1 - MEMORY ** (step + 1)) / (1 - MOMENTUM ** (step + 1))
-        state.addcdiv_(first, second.sqrt().add_(1e-8), value=rate * min(1, 2 - 2 * step / steps) * unbiased)
-        if step % 2:  # the best split of each dimension's spread between z and s has a closed form
-            excess = torch.addcmul(log_sigma.exp().square_(), z, z).mean(0).sqrt_()
-            z.div_(excess)
-            log_sigma.sub_(excess.log_())
-            log_scale.add_(excess)
+    rows, sweep = slices.rows, slices.count
+    steps = min(max(VISITED_ROWS * sweep // rows.n_rows, LEAST_STEPS), MOST_STEPS)
+    steps = sweep * max(math.ceil(steps / sweep), LEAST_SWEEPS)
+    scored = sweep * math.ceil(SCORED_STEPS / sweep)
+    climber = _Climber(start[:, : min(MOST_DIMENSIONS, len(start) - 1)])
+    noise, judge = _noise_pool(climber.z, steps, task.generator), _Judge(task, slices)
+    total = rows.zeros()
+    for step, likelihood in zip(range(steps), chain.from_iterable(repeat(slices)), strict=False):
+        task.tick()
+        points = climber.draw(noise(step))[None]
+        logits, left = likelihood.logits(points), steps - step
+        if left <= scored:
+            total += likelihood.terms(likelihood.ratios(logits), judge.attentive).sum()
+        if step >= JUDGING_STEPS and judge.wants(left):
+            likelihood.count(judge.counting, likelihood.ratios(logits))
+            judge.conclude(left)
+        slope = rows.total(likelihood.gradient(points, logits, judge.attentive)[0])
+        prior_weight = min(1, FIRST_PRIOR_WEIGHT + (1 - FIRST_PRIOR_WEIGHT) * 2 * step / steps)
+        climber.climb(slope, sweep / prior_weight, RATE / math.sqrt(sweep) * min(1, 2 * left / steps))
 
-    sigma, scale = log_sigma.exp(), log_scale.exp()
-    widths = (z * scale).std(0)
-    used = widths >= IDLE * widths.max()
-    cost = (((z.square() + sigma.square() - 1) / 2 - log_sigma).double() * used).sum()
-    fit = torch.stack(scores).mean() + (0 if workers is None else workers.correction)
-    fit, cost = torch.stack([fit, cost]).tolist()
-    kept = used.nonzero().squeeze(1)
-    cost += math.log1p(pairs.rows.n_answers) / 2 + len(kept) * math.log(n) / 2  # for the attention and s
-    return Positions((z * scale)[:, kept], (sigma * scale)[:, kept], care, workers, fit, fit - cost)
+    mean, spread, divergence = climber.result()
+    fit = rows.total(total).double() * (sweep / scored / UNITS_PER_NAT) + (
+        0 if judge.workers is None else judge.workers.correction
+    )
+    fit, cost = torch.stack([fit, divergence]).tolist()
+    cost += math.log1p(rows.n_answers) / 2 + mean.shape[1] * math.log(len(mean)) / 2  # for attention and s
+    if rows.shared:  # ranks on different hardware round differently, and must not part ways
+        mean, spread, fit, cost = ranks.gather((mean.cpu(), spread.cpu(), fit, cost))[0]
+    return Positions(
+        mean.to(rows.device), spread.to(rows.device), judge.attentive, judge.histograms, fit, fit - cost
+    )
 
 
-def pair_logits(pairs: Pairs, points: Tensor) -> Tensor:
-    """The logit of choosing each pair. (b, n, d) -> (b, pairs)"""
-    return _logits(pairs.squares(points), pairs.kind)
+class _Climber:
+    """Adam on z, log σ and log s, which are the rows of one tensor."""
+
+    def __init__(self, start: Tensor) -> None:
+        n, centred = len(start), (start - start.mean(0)).float()
+        widths = centred.std(0)
+        scale = widths * (FIRST_SIZE / widths.norm())
+        self._state = torch.cat(
+            [centred / widths, torch.full_like(centred, math.log(FIRST_SPREAD)), scale.log()[None]]
+        )
+        self.z, self._log_sigma, self._log_scale = self._state.split([n, n, 1])
+        self._first, self._second, self._ascent = (torch.zeros_like(self._state) for _ in range(3))
+        self._steps = 0
+
+    def draw(self, noise: Tensor) -> Tensor:
+        """The positions for standard normal noise. (n, d) -> (n, d)"""
+        self._sigma, self._scale = self._log_sigma.exp(), self._log_scale.exp()
+        self._offset = self._sigma * noise
+        self._drawn = self.z + self._offset
+        return self._drawn * self._scale
+
+    def climb(self, slope: Tensor, weight: float, rate: float) -> None:
+        """Take a step, given the log-likelihood's gradient at the last draw and its ``weight``."""
+        n, self._steps = len(slope), self._steps + 1
+        slope, ascent = slope.mul_(self._scale * weight), self._ascent
+        torch.sub(slope, self.z, out=ascent[:n])
+        torch.addcmul(self._offset.mul_(slope).add_(1), self._sigma, self._sigma, value=-1, out=ascent[n:-1])
+        torch.sum(self._drawn.mul_(slope), 0, out=ascent[-1])
+        self._first.lerp_(ascent, 1 - MOMENTUM)
+        self._second.mul_(MEMORY).addcmul_(ascent, ascent, value=1 - MEMORY)
+        unbiased = math.sqrt(1 - MEMORY**self._steps) / (1 - MOMENTUM**self._steps)
+        self._state.addcdiv_(
+            self._first, torch.sqrt(self._second, out=ascent).add_(1e-8), value=rate * unbiased
+        )
+        if (
+            self._steps % 2 == 0
+        ):  # the best split of each dimension's spread between z and s has a closed form
+            excess = self._log_sigma.exp().square_().addcmul_(self.z, self.z).mean(0).sqrt_()
+            self.z.div_(excess)
+            self._log_sigma.sub_(excess.log_())
+            self._log_scale.add_(excess)
+
+    def result(self) -> tuple[Tensor, Tensor, Tensor]:
+        """The means and spreads along the axes in use, and their divergence from the prior in nats."""
+        sigma, scale = self._log_sigma.exp(), self._log_scale.exp()
+        widths = (self.z * scale).std(0)
+        used = (widths >= IDLE_WIDTH * widths.max()).nonzero().squeeze(1)
+        divergence = ((self.z.square() + sigma.square() - 1) / 2 - self._log_sigma).sum(
+            0, dtype=torch.float64
+        )
+        return (self.z * scale)[:, used], (sigma * scale)[:, used], divergence[used].sum()
 
 
-def click_odds(pairs: Pairs, care: Tensor) -> Tensor:
-    """For each row, the odds of a given random click against an attentive answer. -> (m,)"""
-    return _by_row(pairs, (1 / care - 1) / pairs.options)
+class _Judge:
+    """Estimates the attention every few steps: each worker's from a sweep, or a common one from a slice."""
 
+    def __init__(self, task: Task, slices: Slices) -> None:
+        self._rows, self._by_worker = slices.rows, task.n_workers > 0
+        self._span = slices.count if self._by_worker else 1
+        self._period = self._span * math.ceil(JUDGING_STEPS / self._span)
+        self.counting = self._rows.zeros(max(task.n_workers, 1), attention.BINS)
+        self.attentive = self._rows.zeros(1, dtype=torch.float32) + FIRST_ATTENTION
+        self.histograms: Tensor | None = None
+        self.workers: Attention | None = None
 
-def gradient(
-    pairs: Pairs, points: Tensor, logits: Tensor, odds: Tensor, counts: Tensor | None = None
-) -> Tensor:
-    """Of the log-likelihood, with each row also weighted by ``counts`` (b, m) if given. -> (b, n, d)"""
+    def wants(self, steps_left: int) -> bool:
+        return (steps_left - 1) % self._period < self._span
 
-    def amounts(span: slice, offered: Tensor) -> Tensor:
-        shares = offered.softmax(1)
-        chosen = shares[:, :1]
-        attentive = chosen.div(chosen + odds[span]).mul_(-GRAIN)
-        chosen.sub_(1)
-        whole = shares.mul_(attentive).int()
-        return whole if counts is None else whole.mul_(counts[:, None, span])
-
-    # The logits is ±distance, so its gradient is (x_u − x_v) / logits under either sign.
-    return pairs.pull(pairs.by_pair(pairs.by_row(logits, amounts)).float().div_(logits), points).div_(-GRAIN)
-
-
-def log_likelihood(pairs: Pairs, logits: Tensor, care: Tensor) -> Tensor:
-    """In nats over random answers. (1, pairs) -> ()"""
-    gains = _ratios(pairs, logits).sub_(1).mul_(_by_row(pairs, care))
-    return (gains.log1p_().mul_(GRAIN).round_().long() * pairs.rows.ones()).sum().double() / GRAIN
-
-
-def ratios(task: Task, found: Positions) -> Tensor:
-    """The workers' histograms over all the answers, under one draw from the posterior."""
-    points = found.mean + found.spread * noise_pool(found.mean, 1, task.generator)(0)
-
-    def of(chunk: Chunk) -> Tensor:
-        at = chunk.look_up(points)
-        squares = torch.stack([(at[i] - at[j]).square_().sum(1) for i, j in PAIRS[task.kind]])
-        return _logits(squares, task.kind).softmax(0)[0] * len(squares)
-
-    return attention.histograms(task.rows, task.n_workers, of, points.shape[1])
-
-
-def _logits(squares: Tensor, kind: str) -> Tensor:
-    distances = squares.add_(SOFTENING).sqrt_()
-    return distances if kind == MOST_CENTRAL else distances.neg_()
-
-
-def _judge(
-    pairs: Pairs, logits: Tensor, n_workers: int, before: Attention | None
-) -> tuple[Tensor, Attention | None]:
-    rows = pairs.rows
-    table = rows.zeros(max(n_workers, 1), attention.BINS)
-    attention.add_ratios(table, _ratios(pairs, logits), rows.workers if n_workers else None, rows.ones())
-    common = attention.pooled(table)
-    if not n_workers:
-        return common.float()[None], None
-    workers = attention.judge(table, common, before)
-    return workers.mean.float(), workers
-
-
-def _ratios(pairs: Pairs, logits: Tensor) -> Tensor:
-    return pairs.by_row(logits, lambda _, offered: offered.softmax(1)[0, 0] * pairs.options)
-
-
-def _by_row(pairs: Pairs, by_worker: Tensor) -> Tensor:
-    rows = pairs.rows
-    alike = len(by_worker) == 1
-    return by_worker.expand(len(rows)) if alike or rows.workers is None else by_worker[rows.workers]
+    def conclude(self, steps_left: int) -> None:
+        """Renew the estimate, if this was the last step to be counted."""
+        if (steps_left - 1) % self._period:
+            return
+        self.histograms = self._rows.total(self.counting).double() * self._rows.mean_worth
+        self.counting.zero_()
+        common = attention.pooled(self.histograms)
+        if self._by_worker:
+            self.workers = attention.judge(self.histograms, common, self.workers)
+        self.attentive = (common[None] if self.workers is None else self.workers.mean).float()

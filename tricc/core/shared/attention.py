@@ -1,7 +1,7 @@
 """How attentive each worker is, under any model of the answers.
 
-A worker of attention q follows the model with chance q, and clicks at random otherwise. With r for an answer's
-likelihood ratio, its chance under the model over that of a random click, its likelihood is 1 + q (r − 1).
+A worker of attention q follows the model with chance q, and clicks at random otherwise. An answer's
+likelihood ratio r is its chance under the model over that of a random click. Its likelihood is 1 + q (r − 1).
 
 The distribution of q over the workers is learnt from all of them (empirical Bayes), and competes with one q
 for all. So a worker with few answers is judged mostly by what the others are like. All that is kept of a
@@ -50,10 +50,15 @@ def add_ratios(table: Tensor, ratios: Tensor, workers: Tensor | None, weights: T
 
 
 def histograms(rows: Rows, n_workers: int, ratios: Callable[[Chunk], Tensor], width: int = 1) -> Tensor:
-    """One pass that counts every answer's likelihood ratio. -> (n_workers, BINS)"""
-    table = rows.zeros(n_workers, BINS)
+    """One pass that counts every answer's likelihood ratio. -> (n_workers or 1, BINS)"""
+    table = rows.zeros(max(n_workers, 1), BINS)
     for span, chunk in rows.spans(width):
-        add_ratios(table, ratios(chunk), None if rows.workers is None else rows.workers[span], chunk.ones())
+        add_ratios(
+            table,
+            ratios(chunk),
+            rows.workers[span] if n_workers and rows.workers is not None else None,
+            chunk.ones(),
+        )
     return rows.total(table)
 
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import torch
 from torch import Tensor
@@ -38,12 +39,25 @@ class Fit:
     confidence: Tensor  # (n,) the chance of each item's label
     separation: float = math.nan  # from 0 to 1, under the graded model
     noise: float | None = None  # ε, where it was estimated from soft labels
-    ratios: Tensor | None = None  # likewise, the workers' histograms of ``core.shared.attention``
+    histograms: Tensor | None = None  # likewise, the workers' histograms of ``core.shared.attention``
     unequal: bool = False  # whether those showed that the workers differ
 
     @property
     def sure(self) -> bool:
         return self.evidence > DECISIVE_NATS and float(self.confidence.mean()) > SURE
+
+
+class Map(NamedTuple):
+    """Positions, in units where a pair that is nearer by 1 is e times as likely to be kept together."""
+
+    points: Tensor  # (n, d)
+    variances: Tensor  # (n,) each item's, summed over the axes
+    histograms: Tensor  # of the workers, or one for all, as in ``shared.attention``
+
+
+def forked(generator: torch.Generator) -> torch.Generator:
+    """A generator of its own, which takes one number from this one however many it gives."""
+    return torch.Generator().manual_seed(int(torch.randint(2**62, (), generator=generator, device="cpu")))
 
 
 def one_cluster(rows: Rows) -> Fit:

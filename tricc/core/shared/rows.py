@@ -71,6 +71,7 @@ class Rows:
     shared: bool = False
     workers: Tensor | None = None  # (m,) who gave each answer, for the models that ask
     questions: Tensor | None = None  # (m,) equal for the rows of one grid or ranking
+    worth: Tensor | None = None  # (m,) float32: how many independent answers such a row counts for
 
     def __len__(self) -> int:
         return self.columns.shape[1]
@@ -93,6 +94,13 @@ class Rows:
     def n_rows(self) -> int:
         """The number of rows, over all ranks."""
         return int(self.total(self.zeros() + len(self))) if self.shared else len(self)
+
+    @cached_property
+    def mean_worth(self) -> float:
+        """The independent answers to a row, over all ranks."""
+        if self.worth is None:
+            return 1.0
+        return round(float(self.total((self.worth.double() * self.ones()).sum())) / self.n_answers, 8)
 
     def zeros(self, *shape: int, dtype: torch.dtype = torch.int64) -> Tensor:
         if self.device.type != "cpu":
@@ -164,6 +172,18 @@ class Rows:
         found = self.each(lambda span, chunk: positions(wanted(chunk)).add_(span.start))
         return self.take(found[0] if len(found) == 1 else torch.cat([self.zeros(0), *found]))
 
+    def at(self, wanted: Callable[["Rows"], Tensor]) -> "Rows":
+        """``where``, for a test that needs more of a row than its items."""
+        return self.take(
+            torch.cat(
+                [self.zeros(0), *(positions(wanted(self.part(span))) + span.start for span in self.cuts())]
+            )
+        )
+
+    def part(self, span: slice) -> "Rows":
+        """The rows at one of the ``cuts``, without a copy."""
+        return self._with(self.columns[:, span], lambda values: values[span])
+
     def take(self, index: Tensor) -> "Rows":
         """Keep the rows at these positions."""
         columns = self.empty(3, len(index), dtype=self.columns.dtype)
@@ -179,11 +199,11 @@ class Rows:
         return whole._with(ranks.join(self.columns.int()), ranks.join)
 
     def _with(self, columns: Tensor, change: Callable[[Tensor], Tensor]) -> "Rows":
-        weights, workers, questions = (
+        weights, workers, questions, worth = (
             None if values is None else change(values)
-            for values in (self.weights, self.workers, self.questions)
+            for values in (self.weights, self.workers, self.questions, self.worth)
         )
-        return Rows(columns, self.n_items, weights, self.shared, workers, questions)
+        return Rows(columns, self.n_items, weights, self.shared, workers, questions, worth)
 
     def touching(self, marked: Tensor) -> "Rows":
         """Keep the rows that mention a marked item. (n,) bool"""

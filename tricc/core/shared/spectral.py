@@ -21,8 +21,10 @@ from tricc.support.names import ANCHOR, MOST_CENTRAL, ODD_ONE_OUT
 VOTES = {ODD_ONE_OUT: (2, -1, -1), ANCHOR: (1, -1, 0), MOST_CENTRAL: (1, 1, -2)}
 _PAIRS = ((0, 1), (0, 2), (1, 2))
 DENSE_ITEMS = 4096  # up to this many items, the matrix is held whole
-EXACT_ITEMS = 256  # and up to this many, decomposed whole
+EXACT_ITEMS = 400  # and up to this many, decomposed whole
 NOISE_EDGE = 2.05
+FIRST_WIDTH = 16
+SETTLED = 1.01  # the iteration ends once the signal grows by less than this factor
 MAX_WIDTH = 256  # further clusters are found by splitting
 
 
@@ -31,7 +33,8 @@ def coordinates(
 ) -> tuple[Tensor, int]:
     """Return (n, d) coordinates, and the number of their directions that stand out from noise.
 
-    d is a few more than those, and at least ``least`` if there are that many items.
+    d is up to half as many more, for a map to find fainter ones, and at least ``least`` if there
+    are that many items.
     """
     n, votes = rows.n_items, VOTES[kind]
     typical = rows.n_answers * 3 / n
@@ -44,14 +47,14 @@ def coordinates(
     def multiply(vectors: Tensor) -> Tensor:
         return product(vectors * scale) * scale + jitter * vectors
 
-    basis = _noise(generator, rows, n, n if n <= EXACT_ITEMS else max(16, least))
+    basis = _noise(generator, rows, n, n if n <= EXACT_ITEMS else max(FIRST_WIDTH, least))
     while True:
         values, basis = _leading(multiply, basis)
         width, rank = len(values), int((values > NOISE_EDGE).sum())
-        if int((values.abs() > NOISE_EDGE).sum()) < width - 2 or width >= min(n, MAX_WIDTH):
+        if int((values.abs() > NOISE_EDGE).sum()) * 3 // 2 < width - 2 or width >= min(n, MAX_WIDTH):
             break
         basis = torch.cat([basis, _noise(generator, rows, n, width)], dim=1)
-    kept = min(max(rank + 4, 12, least), width)
+    kept = min(max(rank + 4, rank * 3 // 2, 12, least), width)
     strength = (values[:kept] ** 2 - 4).clamp(min=0.25) ** 0.5
     points = basis[:, :kept] * strength.sqrt() * scale
     signs = (points * jitter).sum(0).sign()
@@ -70,7 +73,7 @@ def _leading(multiply: Callable[[Tensor], Tensor], basis: Tensor) -> tuple[Tenso
         image = multiply(basis)
         values, rotation = torch.linalg.eigh(basis.T @ image)
         signal = float((values.abs() - NOISE_EDGE).clamp(min=0).sqrt().sum())
-        if len(values) == len(basis) or step == 7 or (step > 1 and 0 < signal < 1.05 * before):
+        if len(values) == len(basis) or step == 7 or (step > 1 and 0 < signal < SETTLED * before):
             break
         before, previous, basis = signal, 2 * basis, image
         for _ in range(2):

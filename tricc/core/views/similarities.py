@@ -11,10 +11,10 @@ import torch
 from torch import Tensor
 from torch.nn.functional import normalize
 
-from tricc.core.graded_model.pairs import Pairs
 from tricc.core.shared.block import PAIRS
-from tricc.core.shared.labels import arange
-from tricc.core.shared.rows import Rows
+from tricc.core.shared.labels import arange, pair_keys
+from tricc.core.shared.pairs import pairs_of
+from tricc.core.shared.rows import Rows, number_keys
 from tricc.support.names import MOST_CENTRAL
 
 FIXED_POINT_SCALE = 1 << 8  # weights and scores are summed as whole numbers, this many to 1
@@ -35,13 +35,13 @@ class CrossFit:
     def __init__(self, rows: Rows, kind: str, folds: Tensor, n_folds: int) -> None:
         assert rows.workers is not None
         self.rows, self.kind, self.folds, self.n_folds = rows, kind, folds, n_folds
-        self.workers, self.pairs = rows.workers, Pairs(rows, kind)
-        self.counts = answers_by_worker(rows, len(folds))
-        options = self.pairs.options
-        slots = self.pairs.by_row(arange(len(self.pairs), folds)[None], lambda span, offered: offered)[0]
-        self._places = slots + folds[self.workers] * len(self.pairs)  # (options, m), among folds × pairs
+        self.workers, self.counts = rows.workers, answers_by_worker(rows, len(folds))
+        at, n, options = rows.columns, rows.n_items, len(PAIRS[kind])
+        keys, slots = number_keys(torch.cat([pair_keys(at[i], at[j], n) for i, j in PAIRS[kind]]))
+        self._ends, self._n_pairs = (keys // n, keys % n), len(keys)
+        self.pairs = pairs_of(*self._ends, n)
+        self._places = slots.view(options, -1) + folds[self.workers] * len(keys)  # among folds × pairs
         self._votes = (options * (arange(options, folds) == 0) - 1)[:, None] * _sign(kind)
-        self._ends = self.pairs.keys // rows.n_items, self.pairs.keys % rows.n_items
         degrees = rows.degrees().float()
         self._scale = (degrees / degrees.mean() + 0.1).rsqrt()[:, None]
 
@@ -76,7 +76,7 @@ class CrossFit:
 
     def _pair_votes(self, weights: Tensor) -> Tensor:
         """(b, w) -> (b × folds, pairs)"""
-        table = self.rows.zeros(len(weights), self.n_folds * len(self.pairs))
+        table = self.rows.zeros(len(weights), self.n_folds * self._n_pairs)
         for span, chunk in self.rows.spans(8):
             amounts = weights.index_select(1, self.workers[span]).mul_(chunk.ones())[:, None] * self._votes
             table.scatter_add_(1, self._places[:, span].flatten().expand(len(table), -1), amounts.flatten(1))
