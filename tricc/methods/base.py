@@ -95,6 +95,7 @@ class TripletClusterer(ClusterMixin, BaseEstimator):
     alternatives_: dict[int, np.ndarray] | None = None
     candidates_: "list[Candidate] | None" = None
     attention_: dict[Any, float] | None = None
+    _structure_support: dict[str, float] | None = None  # the share of the resamples with each structure
     _map_variances: np.ndarray | None = None  # (n,) of each item's position, summed over the axes
     _map_attention: float | None = None  # 1 − the lapse rate under the map
 

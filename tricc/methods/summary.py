@@ -7,7 +7,7 @@ import numpy as np
 
 from tricc.methods.base import TripletClusterer
 from tricc.support.names import METHODS
-from tricc.support.words import BORDERLINE, STRUCTURES, counted
+from tricc.support.words import STRUCTURE_NOUNS, STRUCTURES, counted
 
 FIRM = 0.8  # a verdict with a smaller share of the resamples is borderline
 RARE = 0.1  # the share of the resamples, at most, that the range of k leaves out at either end
@@ -23,6 +23,7 @@ class Summary:
     k_was_given: bool
     structure: str | None
     structure_confidence: float | None
+    runner_up: str  # the commonest other structure among the resamples
     level_support: dict[int, float] | None
     noise: float | None
     separation: float | None
@@ -48,8 +49,11 @@ class Summary:
             return None
         if not self.borderline:
             return STRUCTURES[self.structure]
-        title, leaning = BORDERLINE[self.structure]
-        return title, f"Only {self.structure_confidence:.0%} of the resamples show {leaning}."
+        both = (noun for name, noun in STRUCTURE_NOUNS.items() if name in (self.structure, self.runner_up))
+        return (
+            f"The result is borderline between {' and '.join(both)}.",
+            f"Only {self.structure_confidence:.0%} of the resamples show {STRUCTURE_NOUNS[self.structure]}.",
+        )
 
     @property
     def level_range(self) -> tuple[int, int] | None:
@@ -66,7 +70,8 @@ class Summary:
         """Such as " (9 to 12 in resamples)"; empty if the resamples agree."""
         if self.level_range is None:
             return ""
-        return f" ({' to '.join(f'{k:,}' for k in dict.fromkeys(self.level_range))} in resamples)"
+        span = " to ".join(f"{k:,}" for k in dict.fromkeys(self.level_range))
+        return f" (as asked; resamples choose {span})" if self.k_was_given else f" ({span} in resamples)"
 
     @property
     def clusters(self) -> str:
@@ -84,6 +89,9 @@ def summarise(model: TripletClusterer) -> Summary:
         k_was_given=settings.get("n_clusters") is not None,
         structure="none" if model.model_ == "none" else model.structure_,  # 0.1.0 had no structure_
         structure_confidence=model.structure_confidence_,
+        runner_up=next(
+            each for each in (*(model._structure_support or ()), *STRUCTURES) if each != model.structure_
+        ),
         level_support=model.level_support_,
         noise=_finite(model.noise_),
         separation=_finite(next((each.separation for each in chosen), None)),

@@ -69,7 +69,7 @@ class Clustering:
         """How many times as often a pair from two clusters is judged the closer as an average pair from
         different clusters. NaN where no answer offered such a pair. -> (k, k)"""
         model, k = self.model, self._summary.k
-        cells = Rows(torch.tensor(model._triples, device="cpu"), k)
+        cells = Rows(torch.from_numpy(model._triples.copy()), k)
         return relative_similarity(model.similarity_, pair_counts(cells, model.kind_, np.arange(k), k)[1])
 
     def item_similarity(self, max_size: int = 2000, *, by_tree: bool = False) -> np.ndarray:

@@ -39,7 +39,7 @@ _EMBEDDINGS = {
 _ARI = "the adjusted Rand index (Hubert & Arabie, 1985)"
 _STRUCTURES = {
     "clusters": "The items formed distinct clusters",
-    "continuum": "The items formed a continuum, which the clusters only cut",
+    "continuum": "The items formed a continuum without real boundaries",
     "none": "No clustering explained the judgements better than random responses did",
 }
 
@@ -91,7 +91,8 @@ def _method(diagnostics: Diagnostics) -> Iterator[str]:
 
 
 def _default_method(diagnostics: Diagnostics) -> Iterator[str]:
-    kept, points = diagnostics._summary.model, diagnostics.model.embedding_
+    summary, points = diagnostics._summary, diagnostics.model.embedding_
+    kept = summary.model
     yield (
         "This method extends correlation clustering of triplets (Ukkonen, 2017) to likelihood models. It "
         "fits a flat model, in which all clusters are equally far apart, and a graded model, in which each "
@@ -100,6 +101,11 @@ def _default_method(diagnostics: Diagnostics) -> Iterator[str]:
     if kept is not None and points is not None:
         dimensions = f", with {counted(points.shape[1], 'dimension')}" if kept == "graded" else ""
         yield f"It kept the {kept} model{dimensions}."
+        if kept == "graded" and summary.level_support and not summary.k_was_given:
+            yield (
+                "The number of clusters is the median, and the clusters are the consensus, over resamples "
+                "of the study (random halves of the participants or of the questions)."
+            )
         yield "The tree joins the items by Ward's method (Ward, 1963), with the clusters as one of its cuts."
 
 
@@ -127,12 +133,12 @@ def _workers(diagnostics: Diagnostics) -> Iterator[str]:
 def _result(diagnostics: Diagnostics) -> Iterator[str]:
     summary = diagnostics._summary
     if summary.k_was_given:
-        yield f"We set the number of clusters to {summary.k:,}{summary.in_resamples}."
+        yield f"We set the number of clusters in advance, and the result has {summary.clusters}."
     else:
         yield f"The number of clusters was not set in advance, and the method found {summary.clusters}."
     if summary.structure is not None:
         share = summary.structure_confidence
-        support = "" if share is None else f" (in {share:.0%} of the resamples)"
+        support = "" if share is None else f", as in {share:.0%} of the resamples"
         yield f"{_STRUCTURES[summary.structure]}{support}."
     if summary.borderline and summary.verdict:
         yield summary.verdict[0]

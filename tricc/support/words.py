@@ -10,12 +10,8 @@ STRUCTURES = {
     "none": ("No structure was found.", "No clustering explains these answers better than random clicks do."),
 }
 
-#: The same where resamples disagree: the verdict, and what the typical resample shows.
-BORDERLINE = {
-    "clusters": ("The result is borderline between clusters and a continuum.", "distinct clusters"),
-    "continuum": ("The result is borderline between clusters and a continuum.", "a continuum"),
-    "none": ("The result is borderline between faint structure and none.", "no structure"),
-}
+#: Each as a noun.
+STRUCTURE_NOUNS = {"clusters": "clusters", "continuum": "a continuum", "none": "no structure"}
 
 
 def counted(count: int, noun: str) -> str:
