@@ -242,6 +242,7 @@ def roles(i, shown, place):
         ("ref,a,b,flipped,response", ANCHOR, lambda i, s, p: [*s, COIN[i], p ^ COIN[i]]),
         ("u,v,w,key,mirror", ANCHOR, lambda i, s, p: [*s, "fj"[p ^ (i % 4 == 0)], i % 4 == 0]),
         ("u,v,w,base,mate", ANCHOR, roles),
+        ("ref,a,b,side", ANCHOR, lambda i, s, p: [*s, "LR"[COIN[i]]]),
         ("clip1,clip2,clip3,anchor,choice", ANCHOR, roles),
         (
             "s1,s2,s3,anchor,positive,negative",

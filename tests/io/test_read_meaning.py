@@ -229,7 +229,7 @@ def sparse():
 
 @pytest.mark.parametrize(
     ("name", "keys"),
-    [("left_chosen", "10"), ("response", "LR"), ("side", ["top", "bottom"])],
+    [("left_chosen", "10"), ("response", "LR"), ("side_picked", ["top", "bottom"])],
 )
 def test_a_coding_that_its_words_make_plain_needs_no_statistics(name, keys):
     rows = table(f"ref,left,right,{name}", ANCHOR, lambda i, shown, place: [*shown, keys[place]], sparse())

@@ -27,6 +27,7 @@ _MISSING = {
 }
 _WIDE_DIGITS = str.maketrans("０１２３４５６７８９", "0123456789")
 _LENIENT = json.JSONDecoder(parse_int=str, parse_float=str, parse_constant=str, strict=False)
+_ENCODER = json.JSONEncoder(default=lambda value: as_text(value))
 _PYTHON = re.compile(r"""'((?:[^'\\]|\\.)*+)'|"(?:[^"\\]|\\.)*+"|True|False|None""")
 _MEDIA = "png|jpe?g|gif|svg|webp|bmp|tiff?|wav|mp3|ogg|flac|m4a|mp4|webm|mov|avi"
 _SOURCE = re.compile(
@@ -58,10 +59,13 @@ def _clean_unicode(cell: str) -> str:
     return unicodedata.normalize("NFC", _EDGES.sub("", cell).replace("\xa0", " "))
 
 
+def is_number(text: str) -> bool:
+    """Whether this is 7, 7.0 or 7.0e+00, or a fraction or NaN. 007 is a name."""
+    return bool(_NUMBER.fullmatch(text if text.isascii() else text.translate(_WIDE_DIGITS)))
+
+
 def as_number(text: str) -> Decimal | None:
-    """The exact value of 7, 7.0 or 7.0e+00, or of a fraction or NaN. 007 is a name."""
-    text = text if text.isascii() else text.translate(_WIDE_DIGITS)
-    return Decimal(text.replace(",", ".")) if _NUMBER.fullmatch(text) else None
+    return Decimal(text.replace(",", ".")) if is_number(text) else None
 
 
 def as_whole(text: str) -> int | None:
@@ -97,7 +101,7 @@ def as_text(value: Any) -> str:
     if hasattr(value, "tolist"):  # of NumPy
         value = value.tolist()
     if isinstance(value, list | tuple | dict):
-        return json.dumps(value, default=as_text)
+        return _ENCODER.encode(value)
     if isinstance(value, bytes):
         return value.decode(errors="backslashreplace")
     if isinstance(value, float) and value.is_integer() and abs(value) < 2**53:
@@ -190,7 +194,7 @@ def path_of(cell: str) -> tuple[str, ...]:
 
 def folded(text: str) -> str:
     """A text without its case, its width and a final period; and 7.0 as 7."""
-    if (whole := as_whole(text)) is not None:
+    if not text[:1].isalpha() and (whole := as_whole(text)) is not None:
         return str(whole)
     return unicodedata.normalize("NFKC", text).casefold().removesuffix(".") or text
 

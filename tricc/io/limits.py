@@ -14,7 +14,7 @@ NESTING = 32  # of JSON values and MATLAB structs
 EXPANDED_ROWS = 50_000_000  # that lists, wide tables, grids and rankings may make
 CELLS = 500_000_000  # of a table that is not stored cell by cell
 WORKBOOK_CELLS = 50_000_000  # up to the last value of each row
-MATLAB_CELLS = 2_000_000  # of cell arrays and structs
+MATLAB_CELLS, EMPTY_MATLAB_CELLS = 2_000_000, 250_000  # of cell arrays and structs
 SPELLED_OUT_BYTES, SPELLED_OUT_RATIO = 256 << 20, 200  # a Parquet file's values may exceed one, but not both
 
 
@@ -69,9 +69,10 @@ def check_workbook(name: str, spanned: int, held: int) -> None:
         )
 
 
-def check_matlab_cells(name: str, count: int) -> None:
-    if count > MATLAB_CELLS:
-        raise InputError(f"{name} has more than {MATLAB_CELLS:,} cells, the limit. Save numbers, or CSV.")
+def check_matlab_cells(name: str, count: int, empty: int) -> None:
+    if count > MATLAB_CELLS or empty > EMPTY_MATLAB_CELLS:
+        limit = f"{MATLAB_CELLS:,}" if count > MATLAB_CELLS else f"{EMPTY_MATLAB_CELLS:,} empty"
+        raise InputError(f"{name} has more than {limit} cells, the limit. Save numbers, or CSV.")
 
 
 def check_expansion(name: str, rows: int, width: int = 3) -> None:

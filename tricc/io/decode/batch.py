@@ -13,7 +13,7 @@ import numpy as np
 from tricc.io.cells import clean, split
 from tricc.io.checked import REPEATED, WEIGHTLESS
 from tricc.io.decode.part import Part
-from tricc.io.formats.table import Table
+from tricc.io.formats.table import Cells, Table
 from tricc.io.recipe import Column, Mark, Recipe
 from tricc.support import ids
 from tricc.support.names import ANCHOR
@@ -53,7 +53,12 @@ class Codebook:
 
     def __init__(self) -> None:
         self.texts, self._codes = [""], {"": EMPTY}
-        self.split = cache(split)  # detection and decoding open the same lists
+        # Detection and decoding ask for the same.
+        self.coded, self.entries = cache(self._coded), cache(lambda *cell: [*filter(None, split(*cell))])
+
+    def _coded(self, cells: Cells) -> np.ndarray:
+        known = np.array([self.code(text) for text in cells.texts], dtype=np.int32)
+        return cells.codes if np.array_equal(known, np.arange(len(known))) else look_up(known, cells.codes)
 
     def code(self, cell: str) -> int:
         text = clean(cell)
@@ -180,9 +185,7 @@ def _load_one(part: Part, codebook: Codebook, by: Column | None) -> tuple[np.nda
     wanted = frame.start, [*part.items, *part.answers, *extras], frame.width
     with table.parsing():
         cells = table.once(wanted, lambda: table.cells(*wanted))
-    known = np.array([codebook.code(text) for text in cells.texts], dtype=np.int32)
-    codes = cells.codes if np.array_equal(known, np.arange(len(known))) else look_up(known, cells.codes)
-    status = np.logical_not(cells.filled).view(np.uint8)  # kept or blank
+    codes, status = codebook.coded(cells), np.logical_not(cells.filled).view(np.uint8)  # kept or blank
     if frame.header is not None:
         status[_repeated_headers(part, codes, codebook)] = Status.HEADER
     return codes, status

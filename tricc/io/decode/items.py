@@ -1,7 +1,8 @@
 """Which item each cell stands for: lists are opened, spellings are joined, and ids are numbers or names."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
+from functools import cache
 from itertools import accumulate, count, pairwise, product
 
 import numpy as np
@@ -15,6 +16,7 @@ from tricc.io.cells import (
     folded,
     is_guarded,
     is_missing,
+    is_number,
     path_of,
     quoted,
     stem,
@@ -32,7 +34,7 @@ def option_lists(batch: Batch, codebook: Codebook, spaced: bool) -> tuple[list[l
     """The distinct lists in the last item column, and each row's position among them."""
     distinct, index = np.unique(batch.items[-1], return_inverse=True)
     separators = SEPARATORS if spaced else SEPARATORS[:-1]
-    return [[*filter(None, codebook.split(codebook.texts[code], separators))] for code in distinct], index
+    return [codebook.entries(codebook.texts[code], separators) for code in distinct.tolist()], index
 
 
 def open_lists(batch: Batch, codebook: Codebook) -> None:
@@ -54,12 +56,13 @@ def open_lists(batch: Batch, codebook: Codebook) -> None:
     batch.drop(~trials, Status.NOT_A_TRIAL)
     limits.check_expansion(batch.name, len(index), width := int(batch.kept(lengths).max()))
     codes = np.full((width, len(lists)), EMPTY, dtype=np.int32)
+    code = cache(lambda cell: codebook.code(untagged(cell)))
     for place, entries in enumerate(lists):
         if len(entries) <= width:
-            codes[: len(entries), place] = [codebook.code(untagged(entry)) for entry in entries]
+            codes[: len(entries), place] = [*map(code, entries)]
     batch.items = codes.take(index, axis=1)
     if how.anchored:
-        anchors = codebook.map(lambda cell: codebook.code(untagged(cell)), stimuli, np.int32)
+        anchors = codebook.map(code, stimuli, np.int32)
         batch.items = np.vstack([anchors, batch.items])
     if how.shared:
         batch.drop(~shares_items(batch, codebook), Status.NOT_A_TRIAL)
@@ -148,10 +151,11 @@ class Items:
                 group for group in groups.values() if group[1:] and _one_file([texts[c] for c in group])
             ]
         else:  # the commonest
-            for code in self.used:
-                if len(texts[code]) > 1 and not is_missing(texts[code]) and as_number(texts[code]) is None:
-                    groups[folded(texts[code])].append(code)
-            several = [group for name, group in groups.items() if group[1:] and len(str(name)) > 1]
+            words = {code: folded(texts[code]) for code in self.used if not texts[code].isdigit()}
+            twice = {name for name, times in Counter(words.values()).items() if times > 1 and name[1:]}
+            for code in (code for code, name in words.items() if name in twice):
+                groups[words[code]] += [code] * (not (is_missing(texts[code]) or is_number(texts[code])))
+            several = [group for group in groups.values() if group[1:]]
             counts = self.counts() if several else np.empty(0)
             several = [sorted(group, key=lambda c: (-counts[c], texts[c].swapcase())) for group in several]
         return {code: group[0] for group in several for code in group[1:]}

@@ -153,6 +153,9 @@ class NestedTable(NamedTable):
             ]
             return node
         for name, value in record.items():
+            if not isinstance(value, list | dict):
+                node.cells[self._column(path + name)] = as_text(value)
+                continue
             rule = self._rules.get(place + name, "")
             value, inner_path, inner_place = rewritten(value, rule), f"{path}{name}.", f"{place}{name}."
             if isinstance(value, dict):
@@ -163,11 +166,10 @@ class NestedTable(NamedTable):
                 for entry, own in zip(entries, nodes, strict=True):
                     self._node(entry, inner_path, inner_place, depth + 2, own)
                 node.lists |= {inner_path: nodes} if entries[1:] else {}
-            elif rule == "answers" and isinstance(value, list):
+            elif rule == "answers":
                 node.lists[path + name] = [_Node({self._column(path + name): as_text(v)}) for v in value]
-            elif value != []:
-                if isinstance(value, list):
-                    limits.check_depth(self.name, value, depth)
+            elif value:
+                limits.check_depth(self.name, value, depth)
                 node.cells[self._column(path + name)] = as_text(value)
         return node
 

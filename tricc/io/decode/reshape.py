@@ -138,19 +138,23 @@ def _people(part: Part, shape: People) -> Table:
     return _Derived(table, titles, make, size, f"a column for each of {len(people):,} people")
 
 
-def packed_entries(cell: str, separator: str) -> list[str]:
-    """The entries of one of the lists that stand side by side."""
-    return [] if is_missing(cell) else split(cell, [*separator]) or [cell] * bool(separator)
+def list_opener(table: Table) -> Callable[[str, str], list[str]]:
+    """From a cell and its separator to its entries. A table of one row has long lists, which are kept."""
+
+    def entries(cell: str, separator: str) -> list[str]:
+        return [] if is_missing(cell) else split(cell, [*separator]) or [cell] * bool(separator)
+
+    return table.once("lists", lambda: lru_cache(16)(entries))
 
 
 def _lists(part: Part, shape: Lists) -> Table:
     table, separators = part.table, dict(zip(part.all(shape.columns), shape.separators, strict=False))
-    padded, unused = part.all(shape.padded), part.all(shape.unused)
+    padded, unused, entries_of = part.all(shape.padded), part.all(shape.unused), list_opener(table)
 
     def split_rows() -> Iterator[tuple[int, Sequence[str], dict[int, list[str]], int]]:
         for position, row in part.body(list(separators)):
             if [*map(clean, row)] != part.frame.header:
-                lists = {c: packed_entries(clean(row[c]), mark) for c, mark in separators.items()}
+                lists = {c: entries_of(clean(row[c]), mark) for c, mark in separators.items()}
                 yield position, row, lists, max([1, *map(len, lists.values())])
 
     size, uneven = 0, []

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from tricc.errors import InputError
-from tricc.io.cells import as_number, as_whole, is_missing, needs_guard, path_of, quoted, stem, untagged
+from tricc.io.cells import as_whole, is_missing, is_number, needs_guard, path_of, quoted, stem, untagged
 from tricc.io.decode.batch import EMPTY, Batch, Codebook, Status, repeats, used_codes
 from tricc.io.decode.choices import (
     MEANINGS,
@@ -141,7 +141,7 @@ def _are_numbers(items: Items, fractional: bool) -> bool:
     """A guard says that '0.5 or '7.0 is a name."""
     cells = [text for text in map(items.texts.__getitem__, items.used) if not is_missing(text)]
     named = not fractional and any(items.texts[c] != str(as_whole(items.texts[c])) for c in items.guarded)
-    return bool(cells) and not named and all(as_number(text) is not None for text in cells)
+    return bool(cells) and not named and all(map(is_number, cells))
 
 
 def _thinned(batch: Batch) -> Batch:

@@ -54,7 +54,9 @@ SWAP = (
     "order|sides?|first|left|layout|arrangement"
 )
 STAGE = "block|trial|round|phase|stage|task|part|page|question|cond(ition)?"
-DESIGN = f"{STAGE}|session|run|set|list|batch|version|type|group|category|split|hit|assignment|status"
+DESIGN = (
+    f"{STAGE}|session|run|set|list|batch|version|type|group|category|split|hit|assignment|status|date|day"
+)
 RATING = f"{REMARK}|{KEY}|{SWAP}|rating|score|conf"  # and whatever else has few values, but is no choice
 CARD_SORT = ("piles?|heaps?|stacks?", "groups?|category|cluster|bin|sort(ed|ing)?", "cards?")
 

@@ -129,7 +129,7 @@ class Sample:
 
     def holds_lists(self, column: int) -> bool:
         cells = list(islice(self.counts(column), ENOUGH))
-        return 2 * sum(len(split(cell, ())) > 1 for cell in cells) > len(cells)
+        return 2 * sum(bool(re.match(r"\[.*,", cell) or split(cell, ())[1:]) for cell in cells) > len(cells)
 
     def is_recoded(self, column: int, other: int) -> bool:
         """Whether two columns say the same under other names, as ids beside names do."""
@@ -150,7 +150,7 @@ class Sample:
 
 
 def clipped(cells: Sequence[str]) -> Sequence[str]:
-    """Shorten the long cells, which stay different. A long list keeps its first entries."""
+    """Shorten the long cells, which stay different."""
     if max(map(len, cells), default=0) <= LONGEST_CELL:
         return cells
     return [cell if len(cell) <= LONGEST_CELL else f"{cell[:100]}{hash(cell)}{cell[-1]}" for cell in cells]
@@ -302,7 +302,8 @@ def check_single_items(sample: Sample) -> None:
         rows = zip(map(str.casefold, cells), *(sample.cells[other] for other in others), strict=False)
         words = (({*re.findall(r"[\w.]*\w", cell), *split(cell)} - {cell}, rest) for cell, *rest in rows)
         holding = sum(len(own) > 2 and any(each.casefold() in own for each in rest) for own, rest in words)
-        whole = len(cells) > 4 and (2 * holding > len(cells) or sample.holds_lists(column))
+        few = len(cells) <= 4 and not "".join(cells[:1]).startswith(("[[", '["'))
+        whole = not few and (2 * holding > len(cells) or sample.holds_lists(column))
         if whole and not sample.overlap(column, others):
             raise UnclearError(
                 f"{part.table.name}: the column {quoted(part.frame.label(column))} holds lists or whole "

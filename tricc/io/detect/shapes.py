@@ -6,7 +6,6 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from functools import cache
 from itertools import chain, pairwise, product
 from typing import Any, cast
 
@@ -14,7 +13,7 @@ from tricc.errors import InputError
 from tricc.io.cells import SEPARATORS, is_missing, key, parsed, split
 from tricc.io.coherence import SURE
 from tricc.io.decode.part import Part
-from tricc.io.decode.reshape import NUMBERS, numbered_stems, packed_entries, person_stem, reshape, shaped
+from tricc.io.decode.reshape import NUMBERS, list_opener, numbered_stems, person_stem, reshape, shaped
 from tricc.io.detect import layouts, names
 from tricc.io.detect.layouts import tools_of
 from tricc.io.detect.responses import find_responses
@@ -71,16 +70,17 @@ def _objects(part: Part) -> Objects | None:
     given = recipe.given_columns
     wanted = [c for c, name in enumerate(header) if any(str(path).startswith(f"{name}.") for path in given)]
     settled = needed and (len(needed) > 2 or recipe.columns)  # a lone list may lack its anchor
-    cells = part.table.sample(part.frame.start, part.frame.width)
+    rows = [row for position, row in part.table.head.items() if position >= part.frame.start]
     columns = [c for c in range(len(header)) if (c in needed + wanted or not settled)]
+    cells = {column: [row[column] for row in rows if column < len(row)] for column in columns}
     columns = [column for column in columns if _holds_objects(cells[column])]
     records = [{header[column]: parsed(cell)} for column in columns for cell in dict.fromkeys(cells[column])]
     return Objects(part.frame.names(columns), inner_rules(records)) if columns else None
 
 
 def _holds_objects(cells: Sequence[str]) -> bool:
-    objects = [cell for cell in cells if _OBJECT.match(cell)]
-    return 2 * len(objects) >= max(sum(not is_missing(c) for c in cells), 1) and bool(parsed(objects[0]))
+    objects = [cell for cell in cells if "{" in cell and _OBJECT.match(cell)]
+    return bool(objects and 2 * len(objects) >= sum(not is_missing(c) for c in cells) and parsed(objects[0]))
 
 
 def _numbered(part: Part) -> Numbered | None:
@@ -149,7 +149,7 @@ def _lists(part: Part) -> Lists | None:
     if any(_separator(sample[column]) is None for column in needed):
         return None
     marks = {column: mark for column, cells in enumerate(sample) if (mark := _separator(cells)) is not None}
-    entries = cache(packed_entries)
+    entries = list_opener(part.table)
     lists = {column: [entries(cell, mark) for cell in sample[column]] for column, mark in marks.items()}
     group, word = _parallel(lists, needed), f"{names.OPTIONS}|triplets?|trials|questions|answers"
     nested = any(_of_triplets(lists[c]) for c in group if c in needed[:1] or names.says(word, frame.label(c)))

@@ -88,8 +88,10 @@ class Search:
         if not fits or sum(counts[cell] for cell in keys) <= 0.9 * counts.total():
             return None
         guess = self._by_keys((column,), np.array(cells) == np.array(keys)[:, None], keys)
-        sided: Any = keys == ["1", "0"] and sample.named(names.ACT, sample.named("left|first", [column]))
-        sided = (sided or {*map(str.lower, keys)} in _SIDES) and layouts.recognise([*self.labels, "answer"])
+        sided = {*map(str.lower, keys)} in _SIDES or (keys == ["1", "0"] and names.has_word("left", label))
+        sided = (
+            sided and names.has_word(names.ACT, label) and bool(layouts.recognise([*self.labels, "answer"]))
+        )
         return guess and replace(guess, literal=bool(sided and self.kind and [*guess.keys] == keys))
 
     def votes(self, others: list[int]) -> Iterator[Guess]:
@@ -104,7 +106,10 @@ class Search:
             cells: list[Any] = [sample.cells[column] for column in columns]
             cells = cells if cells[1:] else [*zip_longest(*(split(c, ()) for c in cells[0]), fillvalue="")]
             tallies = np.array([[*map(tally, each)] for each in cells[: n + 1]])
-            if len(tallies) in (n - 1, 3 * (n == 3)) and tallies.min() >= 0:
+            # A vote for one option is none for another, so their sum varies little.
+            shared = tallies.sum(0).var() < 0.8 * tallies.var(1).sum() or not columns[1:]
+            named = sample.named(names.TALLY, columns) == [*columns]
+            if len(tallies) in (n - 1, 3 * (n == 3)) and tallies.min() >= 0 and (shared or named):
                 ranked = n > 3 and bool(np.diff(np.sort(tallies, 0), axis=0).all(0).mean() > 0.9)
                 places = [*map(str, range(len(tallies)))]
                 guess = self._by_keys(columns, tallies.max() + 1 - tallies if ranked else tallies, places)

@@ -238,7 +238,7 @@ class _Walk:
     """SciPy believes the types and sizes that a file states, so they are checked first."""
 
     def __init__(self, name: str, order: str) -> None:
-        self.name, self.order, self.unpacked, self.cells = name, order, 0, 0
+        self.name, self.order, self.unpacked, self.cells, self.empty = name, order, 0, 0, 0
 
     def check(self, content: bytes | memoryview, depth: int = 0) -> None:
         limits.check_nesting(self.name, depth)
@@ -247,13 +247,12 @@ class _Walk:
                 self.check(self._inflated(data), depth + 1)
             elif kind == _MATRIX:
                 self.cells += 1
-                limits.check_matlab_cells(self.name, self.cells)
-                if len(data):
-                    self._check_matrix(data, depth)
+                self.empty += not (len(data) and self._checked_size(data, depth))
+                limits.check_matlab_cells(self.name, self.cells, self.empty)
             elif kind not in _VALUES:
                 raise ValueError(f"an element of type {kind}")
 
-    def _check_matrix(self, data: memoryview, depth: int) -> None:
+    def _checked_size(self, data: memoryview, depth: int) -> int:
         elements = self._elements(data)
         bits, count = self._outline(elements)
         group, parts = bits & 0xFF, 1 + bool(bits & 0x800)  # complex numbers have two
@@ -263,6 +262,7 @@ class _Walk:
             self.check(data, depth + 1)
         elif len(kinds := [kind for kind, _ in islice(elements, 9)]) <= parts or {*kinds} - _VALUES:
             raise ValueError("an array lacks its values")
+        return count
 
     def _outline(self, elements: Iterator[tuple[int, memoryview]]) -> tuple[int, int]:
         """The flags of a matrix, and its size. Each cell costs SciPy an object, however empty."""
@@ -270,7 +270,7 @@ class _Walk:
         (bits,) = struct.unpack_from(f"{self.order}I", flags)
         shape = struct.unpack_from(f"{self.order}{len(sizes) // 4}i", sizes)
         if bits & 0xFF < _ARRAYS[0] or (bits & 0xFF == _ARRAYS[0] and 0 in shape):
-            limits.check_matlab_cells(self.name, self.cells + math.prod(filter(None, shape)))
+            limits.check_matlab_cells(self.name, self.cells + math.prod(filter(None, shape)), 0)
         return bits, math.prod(shape)
 
     def _elements(self, content: memoryview) -> Iterator[tuple[int, memoryview]]:

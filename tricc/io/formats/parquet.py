@@ -72,14 +72,18 @@ class ParquetTable(NamedTable):
 
     def _batches(self, names: list[str], most: int) -> Iterator[list[tuple[list[str], np.ndarray]]]:
         """For some rows at a time, each column's texts, and each row's position among them."""
+        from pyarrow import concat_arrays
+
         with self._faults_named():
             file, spelled_out = self._open(), 0
             for group, row_bytes in enumerate(self._row_bytes):
-                size = min(most, max(4 * _BATCH_BYTES // row_bytes, 1))
-                for batch in file.iter_batches(size, [group], [*dict.fromkeys(names)], use_threads=False):
-                    batch.validate(full=True)
-                    columns = [batch.column(name) for name in names]
-                    spelled_out += sum(_bytes(each) for each in columns if not hasattr(each, "dictionary"))
+                size = min(most, max(_BATCH_BYTES // row_bytes, 1))
+                batches = file.iter_batches(size, [group], [*dict.fromkeys(names)], use_threads=False)
+                while some := _taken(batches, _HEAD_ROWS):
+                    columns = [concat_arrays([batch.column(name) for batch in some]) for name in names]
+                    for column in columns:
+                        column.validate(full=True)
+                        spelled_out += 0 if hasattr(column, "dictionary") else _bytes(column)
                     limits.check_spelled_out(self.name, spelled_out, self._packed)
                     yield [*map(_distinct, columns)]
 
@@ -93,6 +97,15 @@ class ParquetTable(NamedTable):
             raise InputError(f"{self.name} has a column that pyarrow cannot read ({error}).") from None
         except Exception as error:  # pyarrow passes on whatever its parsers raise
             raise InputError(f"{self.name} is damaged or cut short ({str(error).strip()}).") from None
+
+
+def _taken(batches: Iterator[Any], n_rows: int) -> list[Any]:
+    """The next batches, up to ``n_rows`` or their bound in bytes. Each may be tiny, for fear of the worst."""
+    some, n_bytes = [], 0
+    while n_rows > 0 and n_bytes < _BATCH_BYTES // 2 and (batch := next(batches, None)) is not None:
+        some.append(batch)
+        n_rows, n_bytes = n_rows - len(batch), n_bytes + batch.get_total_buffer_size()
+    return some
 
 
 def _most_bytes(chunk: Any, width: int) -> int:

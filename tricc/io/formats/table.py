@@ -33,7 +33,7 @@ class Memory:
         return made[name]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Cells:
     """Some columns: ``codes`` (w, m) are positions in ``texts``, and ``filled`` is False for empty rows."""
 
