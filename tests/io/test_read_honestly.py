@@ -73,6 +73,7 @@ def test_ids_beside_names(ids, size):
         ("kandidaat", "P{:02}"),
         ("Participant no,session_id", "{}"),
         ("taster,run_id", "t{}"),
+        ("kandidaat,session_id", "S{}"),
     ],
 )
 def test_the_person_is_found_and_comes_before_the_session(header, person):
@@ -86,6 +87,19 @@ def test_a_column_that_may_be_the_person_is_pointed_out():
     with pytest.warns(TriccWarning, match="pass --worker kandidaat"):
         read([["a", "b", "odd", "kandidaat"], *rows])
     assert read([["a", "b", "odd", "condition"], *rows]).workers is None
+
+
+@pytest.mark.parametrize("first", ["{}", "id{}"])
+def test_a_header_that_lacks_a_name_is_not_shifted(first):
+    rows = [[first.format(i), *row, 300 + i] for i, row in enumerate(ROWS[ODD])]
+    with pytest.raises(InputError, match="the header names 4 columns, but the rows have 5"):
+        read([["trial", "a", "b", "odd"], *rows])
+
+
+def test_a_given_anchor_is_not_passed_over():
+    rows = table("ref,shown,choice", ANCHOR, lambda i, s, p: [s[0], json.dumps(s[::-1]), s[1 + p]])
+    with pytest.raises(InputError, match="does not list the items"):
+        read(rows, columns="ref,shown", answer="choice", kind=ANCHOR)
 
 
 def test_a_judge_s_choice_is_no_worker():
@@ -242,6 +256,7 @@ def roles(i, shown, place):
         ("ref,a,b,flipped,response", ANCHOR, lambda i, s, p: [*s, COIN[i], p ^ COIN[i]]),
         ("u,v,w,key,mirror", ANCHOR, lambda i, s, p: [*s, "fj"[p ^ (i % 4 == 0)], i % 4 == 0]),
         ("u,v,w,base,mate", ANCHOR, roles),
+        ("who_it_is,kind,detail", ODD, lambda i, s, p: [i // 40, f"shown:{i % 3}", s[0]]),
         ("ref,a,b,side", ANCHOR, lambda i, s, p: [*s, "LR"[COIN[i]]]),
         ("clip1,clip2,clip3,anchor,choice", ANCHOR, roles),
         (
@@ -267,6 +282,11 @@ def test_no_suggestion_is_made_where_none_is_right(header, kind, cells):
     with pytest.raises(InputError, match="Any other table") as refusal:
         read(table(header, kind, cells))
     assert "Try:" not in str(refusal.value)
+
+
+def test_sides_that_a_column_of_any_name_swaps_are_pointed_out():
+    with pytest.warns(TriccWarning, match="'response' may depend on 'cb'"):
+        read(table("ref,a,b,cb,response", ANCHOR, lambda i, s, p: [*s, COIN[i], "ab"[p ^ COIN[i]]]))
 
 
 def test_a_suggestion_keeps_the_given_flags_and_a_name_cannot_forge_one():

@@ -15,7 +15,7 @@ from typing import Any
 
 from tricc.errors import InputError
 from tricc.io import limits
-from tricc.io.cells import as_text, key
+from tricc.io.cells import as_text, clean, key
 from tricc.io.formats.table import File, NamedTable, Table
 from tricc.io.formats.text import Records
 from tricc.io.recipe import Recipe
@@ -153,24 +153,25 @@ class NestedTable(NamedTable):
             ]
             return node
         for name, value in record.items():
+            own = path + clean(name)
             if not isinstance(value, list | dict):
-                node.cells[self._column(path + name)] = as_text(value)
+                node.cells[self._column(own)] = as_text(value)
                 continue
             rule = self._rules.get(place + name, "")
-            value, inner_path, inner_place = rewritten(value, rule), f"{path}{name}.", f"{place}{name}."
+            value, inner_path, inner_place = rewritten(value, rule), f"{own}.", f"{place}{name}."
             if isinstance(value, dict):
                 self._node(value, inner_path, inner_place, depth + 1, node)
             elif holds_objects(value):
                 entries = [rewritten(each, rule * (rule != "list")) for each in value if each is not None]
                 nodes = [_Node() for _ in entries] if entries[1:] else [node]  # a list of one is that object
-                for entry, own in zip(entries, nodes, strict=True):
-                    self._node(entry, inner_path, inner_place, depth + 2, own)
+                for entry, inner_node in zip(entries, nodes, strict=True):
+                    self._node(entry, inner_path, inner_place, depth + 2, inner_node)
                 node.lists |= {inner_path: nodes} if entries[1:] else {}
             elif rule == "answers":
-                node.lists[path + name] = [_Node({self._column(path + name): as_text(v)}) for v in value]
+                node.lists[own] = [_Node({self._column(own): as_text(v)}) for v in value]
             elif value:
                 limits.check_depth(self.name, value, depth)
-                node.cells[self._column(path + name)] = as_text(value)
+                node.cells[self._column(own)] = as_text(value)
         return node
 
     def _column(self, path: str) -> int:

@@ -69,6 +69,8 @@ def _find_list(batch: Batch, codebook: Codebook, spaced: bool) -> None:
     trials = [(codebook.texts[batch.items[0, row]], lists[index[row]]) for row in rows[:2000]]
     anchored = len(batch.items) == 2 and (size == 2 or _is_anchor(trials, kind))
     together = size == 3 or (size > 3 and kind == ANCHOR)  # an anchor may be the first of the list
+    if kind == ANCHOR and len(batch.items) == 2:  # but never in place of the column that says so
+        together &= 2 * sum(stem(cell) == stem(entries[0]) for cell, entries in trials) > len(trials)
     commonest = np.bincount(index[rows], minlength=1).max()
     # The same list in every trial holds the keys or buttons to press.
     if not (len(rows) and (anchored or together)) or commonest > max(10, 0.9 * len(rows)):

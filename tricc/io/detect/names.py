@@ -51,7 +51,7 @@ ACT = "responses?|resp|choices?|chosen?|select(ed|ions?)|(pick|click)(ed|s)?|pre
 TALLY = "(num|n)?votes?|counts?"
 SWAP = (
     r"swap(ped)?|flip(ped)?|(mirror|invert|switch)(ed)?|revers(ed?|al)|counterbalanc\w*|(key)?map(ping)?|"
-    "order|sides?|first|left|layout|arrangement"
+    "order|sides?|first|left|layout|arrangement|position"
 )
 STAGE = "block|trial|round|phase|stage|task|part|page|question|cond(ition)?"
 DESIGN = (

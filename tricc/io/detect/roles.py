@@ -250,9 +250,11 @@ def _with_others(part: Part, given: Recipe, roles: _Roles) -> Part:
     choices = [column for column, rank in ranks.items() if rank[0] == 2 and _holds_choices(sample, column)]
     others = [c for c, name in enumerate(free) if c in choices or not (c in ranks or names.is_extra(name))]
     people = sorted(ranks.keys() - {*others}, key=lambda column: (ranks[column], column))
-    filled = (c for c in people if ranks[c][0] < 3 and people[1:] and sample.counts(c))
+    sessions, people = [c for c in people if ranks[c][0] == 3], [c for c in people if ranks[c][0] < 3]
     if given.worker is None:
+        filled = (column for column in people if people[1:] and sample.counts(column))
         worker = next(filled, people[0]) if people else _unnamed_worker(sample, others)
+        worker = next(iter(sessions), None) if worker is None else worker
         part = part if worker is None else part.stating(worker=frame.name(worker))
         others = [column for column in others if column != worker]
     if not others:

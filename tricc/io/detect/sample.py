@@ -172,7 +172,8 @@ def is_anchor(sample: Sample, items: Sequence[int]) -> bool:
     label, cells, shared = frame.label(anchor), sample.counts(anchor), sample.overlap(anchor, others)
     if not cells:  # its rows then lack an item, and are counted as such
         return names.says("anchor|ref|reference", label)
-    if sample.equal(anchor, items[1:]) > 0.5 or sample.holds_lists(anchor):
+    repeated = {*sample.items(first)[:1]} < {*map(stem, split(sample.cells[anchor][0]))}  # as a list
+    if sample.equal(anchor, items[1:]) > 0.5 or sample.holds_lists(anchor) or (repeated and not shared):
         return False
     # A table may give each question twice, by ids and by names.
     if not shared and all(names.fitting(role, frame.header or ()) for role in (names.NEAR, names.FAR)):
@@ -284,7 +285,7 @@ def doubt_unused(part: Part, column: int) -> None:
 
 def _unclear(part: Part, cause: str, how: str) -> UnclearError:
     ignoring = flag("columns", part.recipe.columns)
-    return UnclearError(f"{part.table.name}: {cause}", f"{how}To read without that, pass {ignoring}.")
+    return UnclearError(f"{part.table.name}: {cause}", f"{how}To read them all the same, pass {ignoring}.")
 
 
 def _holds_votes(sample: Sample, column: int) -> bool:
@@ -296,7 +297,10 @@ def _holds_votes(sample: Sample, column: int) -> bool:
 
 def check_single_items(sample: Sample) -> None:
     """Three columns that are read in order must each hold one item, and no whole question."""
-    part = sample.part
+    part, items = sample.part, sample.part.items
+    recurring = not part.recipe.kind and sum(0 < 4 * len(sample.counts(c)) < sample.size for c in items) > 1
+    if recurring and sample.size >= ENOUGH and not any(sample.overlap(c, {*items} - {c}) for c in items):
+        raise _unclear(part, f"the columns {part.frame.labels(items)} share no item.", "")
     for column in part.items:
         cells, others = sample.cells[column][:ENOUGH], [other for other in part.items if other != column]
         rows = zip(map(str.casefold, cells), *(sample.cells[other] for other in others), strict=False)
@@ -313,23 +317,28 @@ def check_single_items(sample: Sample) -> None:
 
 
 def check_positions(sample: Sample, others: list[int], refuse: bool) -> None:
-    """An answer that is a position or a key may mean another option from row to row."""
+    """An answer that is a position or a key may mean another option from row to row.
+
+    A column of right and wrong looks alike, so one without a telling name only draws a warning.
+    """
     part, frame, kind = sample.part, sample.frame, sample.part.recipe.kind or ODD_ONE_OUT
     answer, n_options = part.answers[0], 3 - (kind == ANCHOR)
+    others = [column for column in others if not names.is_key(frame.label(column))]
     found = [c for c in sample.named(names.ANCHOR, others) if is_second_position(sample, c, answer)]
-    named = [column for column in sample.named(names.SWAP, others) if not names.is_key(frame.label(column))]
-    if named and not found and len(sample.counts(answer)) <= n_options + 2:
+    named, halves = sample.named(names.SWAP, others), [c for c in others if len(sample.counts(c)) == 2]
+    halves = [c for c in halves if c not in named and 50 < min(sample.counts(c).values()) > 0.4 * sample.size]
+    if (named or halves) and not found and len(sample.counts(answer)) <= n_options + 2:
         keys = {cell: place for place, (cell, _) in enumerate(sample.counts(answer).most_common(n_options))}
         shown, picks = sample.shown(part.items), np.array([keys.get(c, -1) for c in sample.cells[answer]])
         fits = coding_fits(shown[:, picks >= 0], picks[picks >= 0], kind)
         picks = np.append(np.argsort(max(fits, key=fits.__getitem__)), -1)[picks]
-        found = swaps(sample, shown, picks, kind, named)
-    for column in map(frame.label, found[:1]):
-        cause = f"the meaning of {quoted(frame.label(answer))} seems to depend on {quoted(column)}."
-        if refuse:
+        found = swaps(sample, shown, picks, kind, named + halves)
+    for column in found[:1]:
+        cause = f"the meaning of {quoted(frame.label(answer))} may depend on {quoted(frame.label(column))}."
+        if refuse and column not in halves:
             how = f"No flag can state that. If it does not, pass {flag('answer', frame.name(answer))}."
             raise UnclearError(f"{part.table.name}: {cause}", how)
-        part.doubt(cause)
+        part.doubt(f'{cause} If so, see "Any other table" in docs/input.md.')
 
 
 def is_second_position(sample: Sample, column: int, answer: int) -> bool:
