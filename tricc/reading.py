@@ -37,7 +37,7 @@ def read_triplets(
     """Read answers. Known layouts need no options; where the meaning is open, the error names the option.
 
     Each option is the command's flag of the same name. A column is given by name, or by number from 1.
-    The result's ``source`` and ``recipe`` say how the input was read, and ``skipped`` counts the rows left out.
+    The result's ``source`` and ``recipe`` say how it was read, and ``skipped`` counts the rows left out.
 
     Parameters
     ----------

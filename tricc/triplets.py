@@ -51,7 +51,7 @@ class Triplets:
     worker_ids : array of the distinct workers, sorted, or None
     skipped : dict from a reason to the number of rows skipped for it
     source : str, how ``read_triplets`` read the input; else None
-    recipe : all that ``read_triplets`` needed to know of the input, with which it reads others alike; else None
+    recipe : how ``read_triplets`` read the input, as a value by which it reads others alike; else None
     """
 
     kind: str

@@ -316,7 +316,7 @@ def test_wide_npy():
 
 def test_npy_is_mapped_and_never_copied_whole(tmp_path, monkeypatch):
     monkeypatch.setattr("tricc.support.ids._BLOCK", 1 << 12)
-    monkeypatch.setattr("tricc.io.doubts.warnings._ORDER_ROWS", 1 << 10)
+    monkeypatch.setattr("tricc.io.doubts._ORDER_ROWS", 1 << 10)
     rows = np.random.default_rng(0).integers(1, 1000, (400_000, 3)) * 3
     np.save(tmp_path / "rows.npy", rows)
     read(npy(simulated()))  # loads the reader's modules

@@ -1,4 +1,4 @@
-"""The simulated exports in samples/. Each is read as its README says, and again by its recipe alone."""
+"""The simulated exports in samples/. Each is read, and read again by its recipe alone."""
 
 import json
 from pathlib import Path

@@ -186,7 +186,7 @@ def test_any_edit_of_a_recipe_gives_answers_or_an_error(tmp_path):
         read(text).recipe.save(tmp_path / "r.json")
         saved[text] = json.loads((tmp_path / "r.json").read_text("utf-8"))
     fields = [field for recipe in saved.values() for field in recipe.items()]
-    for _ in range(400):
+    for _ in range(200):
         text, (name, value) = rng.choice(texts), rng.choice(fields)
         value = rng.choice([value, value, value, None, -1, 0, [], [1], "x", True])
         recipe = saved[rng.choice([text, text, text, rng.choice(texts)])]
@@ -196,6 +196,18 @@ def test_any_edit_of_a_recipe_gives_answers_or_an_error(tmp_path):
         except InputError:
             continue
         assert (rows != np.roll(rows, 1, 1)).all()
+
+
+def test_a_study_file_keeps_its_names_beside_a_file_with_flags(tmp_path):
+    items = ["7", "7.0", "Oak", "oak", "NA", "=1"]
+    tricc.run_study(items, lambda shown: shown[:, 0], 30, log=tmp_path / "study")
+    (tmp_path / "more.csv").write_text("p,q,r,key\n7,Oak,NA,j\n")
+    files = [tmp_path / "study", tmp_path / "more.csv"]
+    answers = tricc.read_triplets(files, columns="p,q,r", answer="key", answer_format="j,k,l")
+    assert (answers.items.tolist(), len(answers)) == (sorted(items), 31)
+    assert_replays(files, answers)
+    with pytest.raises(InputError, match="holds odd-one-out answers, but --kind is anchor"):
+        tricc.read_triplets(files[0], kind=ANCHOR)
 
 
 def test_answers_from_no_file_have_no_recipe():

@@ -30,12 +30,11 @@ def add_input_options(parser: argparse.ArgumentParser, *, required: bool = True)
         nargs="+" if required else "*",
         metavar="FILE",
         action=_Files,
-        help="answers: a text table, JSON, .xlsx, .parquet, .npy, .npz, .mat, .pt, .gz or .zip, or a study file; "
-        "- is standard input",
+        help="answers: a text table, JSON, .xlsx, .parquet, .npy, .npz, .mat, .pt, .gz or .zip, "
+        "or a study file; - is standard input",
     )
     group = parser.add_argument_group(
-        "reading",
-        "What is not given is detected, and known layouts need none of these. A column is given by name, or by number from 1.",
+        "reading", "What is not given is detected. A column is given by name, or by number from 1."
     )
     for name, each in FLAGS.items():
         how = {"action": "store_true"} if each.default is False else {"metavar": each.metadata["metavar"]}

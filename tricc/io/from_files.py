@@ -10,14 +10,14 @@ from typing import Any
 from tricc.errors import InputError, TriccWarning
 from tricc.io.cells import listing
 from tricc.io.checked import Checked, skip_reasons
-from tricc.io.decode.assembly import Outcome, decode
+from tricc.io.decode import Outcome, decode
 from tricc.io.decode.batch import REASONS, Codebook, Status, names_of
 from tricc.io.decode.nesting import flat_table
 from tricc.io.decode.part import Part
 from tricc.io.decode.reshape import reshape
-from tricc.io.detect.recipes import detect
+from tricc.io.detect import detect
+from tricc.io.doubts import doubts
 from tricc.io.doubts.suggestions import refusal
-from tricc.io.doubts.warnings import doubts
 from tricc.io.formats import open_files
 from tricc.io.formats.table import File
 from tricc.io.formats.unpacking import expanded

@@ -20,12 +20,11 @@ from tricc.errors import InputError
 from tricc.io.cells import as_number, as_whole, clean, split
 from tricc.io.checked import Checked
 from tricc.io.coherence import LIKELY
-from tricc.io.decode.assembly import decode
+from tricc.io.decode import decode
 from tricc.io.decode.batch import REASONS, Codebook, Status
 from tricc.io.decode.part import Part
 from tricc.io.decode.reshape import reshape
-from tricc.io.detect import layouts, names
-from tricc.io.detect.recipes import detect, find_parts
+from tricc.io.detect import detect, find_parts, layouts, names
 from tricc.io.detect.sample import (
     ENOUGH,
     Sample,
