@@ -13,7 +13,7 @@ import warnings
 from collections import defaultdict
 from concurrent.futures import ProcessPoolExecutor
 from functools import cache
-from itertools import product
+from itertools import pairwise, product
 from pathlib import Path
 from typing import Any
 
@@ -27,6 +27,7 @@ from sklearn.metrics import adjusted_rand_score as ari
 
 import tricc
 from tricc.asking import plan_questions
+from tricc.core.asking.stopping import Outlook
 from tricc.simulate import _answer, geometric, planted
 from tricc.support import study_size
 from tricc.support.names import KINDS, ODD_ONE_OUT
@@ -34,6 +35,7 @@ from tricc.support.names import KINDS, ODD_ONE_OUT
 ITEMS, NOISE = 150, 0.1
 MAIN = {("planted", 15): 10, ("blobs", 12): 8}  # each case's rounds
 FEW = ("planted", 2), ("planted", 4), ("blobs", 3)
+STOPPED, JUDGED_ROUNDS = (("planted", 8), ("blobs", 6)), 12  # more cases for the advice to stop
 LARGE = 500  # rounds of random questions, whose clusters a study should approach
 RECOVERED, TOP_RUNG = 0.85, 18
 PUBLIC = "objects", "letters", "furniture", "wildlife", "instruments"
@@ -65,7 +67,8 @@ class Study:
         self.rng, self.rounds, self.stabilities = np.random.default_rng([self.seed, 1]), [], []
         self.chosen, self.random = cache(self._chosen), cache(self._random)
 
-    def _chosen(self, rounds: int) -> Any:
+    def ask(self, rounds: int) -> None:
+        """``stabilities[r]`` is then how the study stood after r rounds, for r below ``rounds``."""
         n = len(self.truth)
         while len(self.rounds) < rounds:
             earlier = np.concatenate(self.rounds) if self.rounds else None
@@ -73,6 +76,9 @@ class Study:
             given = _answer(plan.questions, n, self.distance, None, self.kind, NOISE, self.rng)
             self.rounds.append(given.rows.numpy())
             self.stabilities.append(plan.stability)
+
+    def _chosen(self, rounds: int) -> Any:
+        self.ask(rounds)
         return tricc.cluster(np.concatenate(self.rounds[:rounds]), kind=self.kind, random_state=self.seed)
 
     def _random(self, rounds: float) -> Any:
@@ -127,13 +133,13 @@ def random_answers(args: argparse.Namespace) -> Table:
     for kind, (n, rounds) in product(args.kinds, ((20, 20), (60, 12), (150, 10))):
         studies = [study(("random", n), kind, seed, 0) for seed in args.seeds]
         ends = [one.chosen(rounds).n_clusters_ == 1 for one in studies]
-        along = [stability.k == 1 for one in studies for stability in one.stabilities[1:]]
+        along = [stability.verdict.k == 1 for one in studies for stability in one.stabilities[1:]]
         yield kind, n, len(ends), sum(ends), len(along), sum(along)
 
 
 def calibration(args: argparse.Namespace) -> Table:
     """On planted clusters an item is right or wrong. On blobs, it stays or moves in a repeat of the study."""
-    yield "confidence: share that hold (items)", "questions", "below 0.6", "to 0.85", "to 0.95", "above 0.95"
+    yield "clusters", "questions", "figure", "below 0.6", "0.6 to 0.85", "0.85 to 0.95", "above 0.95"
     stages = {("planted", 15): {"chosen": (6, 8, 10), "random": (10, 12, 15)}}
     stages["blobs", 12] = {"chosen": (6, 8), "random": (8, 12)}
     for case, way in product(stages, ("chosen", "random")):
@@ -148,30 +154,34 @@ def calibration(args: argparse.Namespace) -> Table:
             pairs.append([model.confidence_, matched(model.labels_, other)])
         sure, hold = np.concatenate(pairs, axis=1)
         bins = [(np.digitize(sure, [0.6, 0.85, 0.95]) == place) & np.isfinite(sure) for place in range(4)]
-        cells = (
-            f"{sure[at].mean():.2f}: {hold[at].mean():.2f} ({at.sum():,})" if at.any() else "" for at in bins
-        )
-        yield f"{case[1]} {case[0]}", way, *cells
+        name = f"{case[1]} {case[0]}"
+        yield name, way, "items", *(f"{at.sum():,}" for at in bins)
+        for figure, values in ("mean confidence", sure), ("share that hold", hold):
+            yield name, way, figure, *(f"{values[at].mean():.2f}" if at.any() else "" for at in bins)
 
 
-def outlook(args: argparse.Namespace) -> Table:
-    """What ``tricc ask`` foretold, against the items that moved once the answers were doubled."""
-    yield "outlook", "rounds", "share of the items that moved", "at most", "rounds with over 5%"
-    moved = defaultdict(list)
+def stopping(args: argparse.Namespace) -> Table:
+    """What the advice foretold, against the items that moved once the answers were doubled."""
+    moved, withdrawn = defaultdict(list), defaultdict(list)
     public = [(name, args.data) for name in PUBLIC if args.data]
-    stages = dict.fromkeys((*FEW, *public), range(2, 9)) | {("blobs", 12): range(2, 5)}
-    for case, kind, seed in product(stages, args.kinds, args.seeds):
-        one = study(case, kind, seed, 0)
-        for rounds in stages[case]:
-            later, now = one.chosen(2 * rounds).labels_, one.chosen(rounds).labels_
-            moved[one.stabilities[rounds].outlook].append(1 - matched(now, later).mean())
-    for name, shares in sorted(moved.items()):
-        yield (
-            name,
-            len(shares),
-            *shown(np.array([np.mean(shares), max(shares)]), 3),
-            sum(s > 0.05 for s in shares),
-        )
+    for case, kind, seed in product((*FEW, *STOPPED, *public), args.kinds, args.seeds):
+        (one := study(case, kind, seed, 0)).ask(2 * JUDGED_ROUNDS + 1)
+        for now, later in zip(one.stabilities[1:], one.stabilities[2::2], strict=False):
+            if now.verdict.structure != "none":
+                moved[now.outlook].append(1 - matched(now.labels, later.labels).mean())
+        for now, following in pairwise(one.stabilities[1:]):
+            withdrawn[now.outlook].append(following.outlook is not now.outlook)
+    yield (
+        "advice",
+        "rounds",
+        "share of the items that moved",
+        "rounds with over 5%",
+        "changed in the next round",
+    )
+    for outlook in (Outlook.OPEN, Outlook.UNPROBED, Outlook.SETTLED):
+        shares = np.array(moved[outlook])
+        changed = f"{np.mean(withdrawn[outlook]):.0%}"
+        yield outlook.name.lower(), len(shares), f"{shares.mean():.1%}", (shares > 0.05).sum(), changed
 
 
 def needed(args: argparse.Namespace) -> Table:
@@ -241,7 +251,7 @@ PARTS = {
     "others": others,
     "random": random_answers,
     "calibration": calibration,
-    "outlook": outlook,
+    "stopping": stopping,
 }
 
 

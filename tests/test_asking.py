@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from dataclasses import replace
 from itertools import permutations
 from types import SimpleNamespace
 
@@ -14,16 +15,20 @@ from scipy.sparse.csgraph import connected_components
 from sklearn.datasets import make_blobs
 
 import tricc
-from tricc.asking import plan_questions
+from tricc.asking import Plan, plan_questions
 from tricc.core.asking import information_gain
 from tricc.core.asking.balanced import n_questions
 from tricc.core.asking.graded_posterior import graded_posterior, sampled_distances
 from tricc.core.asking.posterior import Posterior
+from tricc.core.asking.stopping import Outlook, Stability
 from tricc.core.graded_model.positions import Positions
 from tricc.core.shared.fit import Fit, Task
+from tricc.core.shared.resampling import Verdict
 from tricc.core.shared.rows import Rows
 from tricc.simulate import geometric, planted
 from tricc.support.names import ANCHOR, KINDS
+
+FOUR, NOTHING = Verdict("clusters", 4), Verdict("none", 1)
 
 
 def spelled(questions, kind):
@@ -111,7 +116,26 @@ def test_a_study_is_not_called_settled_while_finer_clusters_could_hide():
     rows = geometric(points, n_answers=1500, noise=0.1).rows.numpy()
     across = np.ptp(rows // 20, axis=1) > 0
     stability = plan_questions(rows[across], 1, None, None, "cpu", 0).stability
-    assert (stability.k, stability.n_in_doubt, stability.outlook) == (2, 0, "unprobed")
+    assert (stability.verdict.k, stability.n_in_doubt, stability.outlook) == (2, 0, Outlook.UNPROBED)
+
+
+@pytest.mark.parametrize(
+    ("change", "outlook"),
+    [
+        ({}, Outlook.SETTLED),
+        ({"resampled": [FOUR] * 8 + [Verdict("clusters", 5)] * 2}, Outlook.OPEN),
+        ({"resampled": [FOUR] * 8 + [Verdict("continuum", 4)] * 2}, Outlook.OPEN),
+        ({"confidence": np.full(40, 0.9)}, Outlook.OPEN),
+        ({"n_new": 1}, Outlook.OPEN),
+        ({"verdict": NOTHING, "resampled": [NOTHING]}, Outlook.OPEN),
+        ({"verdict": NOTHING, "resampled": [NOTHING], "n_answers": 10**5}, Outlook.HOPELESS),
+    ],
+)
+def test_a_study_has_settled_only_if_its_resamples_agree_on_a_structure(change, outlook):
+    agreed = Stability("anchor", FOUR, [FOUR] * 10, np.arange(40) % 4, np.ones(40), 900, True, 0, 0)
+    plan = Plan(np.zeros((0, 3)), "anchor", 40, replace(agreed, **change))
+    assert plan.stability.outlook is outlook
+    assert plan.settled == plan.status.startswith("Settled") == (outlook is Outlook.SETTLED)
 
 
 @pytest.mark.parametrize("kind", KINDS)

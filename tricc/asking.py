@@ -1,5 +1,6 @@
 """``next_questions``: plan the next batch of a study."""
 
+import math
 import warnings
 from dataclasses import dataclass, replace
 from typing import Any
@@ -10,7 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from tricc.core.asking.balanced import first_batch, n_questions
 from tricc.core.asking.batch import next_batch
-from tricc.core.asking.stopping import Stability
+from tricc.core.asking.stopping import Outlook, Stability
 from tricc.core.new_items import questions as placing
 from tricc.core.shared.fit import Task
 from tricc.errors import InputError, TriccWarning, check_choice, check_whole
@@ -23,18 +24,17 @@ from tricc.support.memory import explained, require
 from tricc.support.names import ANCHOR, KINDS, ODD_ONE_OUT
 from tricc.support.progress import progress_bar
 from tricc.support.study_size import size_advice
-from tricc.support.words import STRUCTURES, counted
+from tricc.support.words import counted
 from tricc.triplets import Triplets, as_triplets, over, questions_of, rows_of
 
 BYTES_PER_QUESTION = 6000  # at the peak, with its candidates
 SMALLER_ROUNDS = "Ask for fewer at a time: about two questions an item make a good round."
 MEMORY_ADVICE = "Ask for fewer questions at a time, or choose them from fewer answers."
 _OUTLOOKS = {
-    "open": "More answers are likely to change the result.",
-    "unprobed": "More answers may split the clusters: few questions have shown three items of one.",
-    "close": "More answers may move a few items, but are unlikely to change the rest.",
-    "settled": "More answers are unlikely to change the result.",
-    "hopeless": "More answers are unlikely to change that; check the task and the columns.",
+    Outlook.OPEN: "More answers are likely to change the result.",
+    Outlook.UNPROBED: "More answers may split the clusters: few questions have shown three items of one.",
+    Outlook.SETTLED: "More answers are unlikely to change the result.",
+    Outlook.HOPELESS: "More answers are unlikely to help; check the task and the columns.",
 }
 
 
@@ -50,14 +50,18 @@ class Plan:
     @property
     def settled(self) -> bool:
         """Whether the study can stop."""
-        return self.stability is not None and self.stability.outlook == "settled"
+        return self.stability is not None and self.stability.outlook is Outlook.SETTLED
 
     @property
     def status(self) -> str:
         """What has been found and what more answers would do, in a few sentences."""
         if self.stability is None:
             return f"There are no answers yet. {size_advice(self.n_items, self.kind)}"
-        return _status(self.stability)
+        stability, verdict = self.stability, "Settled" if self.settled else "Not settled"
+        advice = _OUTLOOKS[stability.outlook]
+        if stability.verdict.structure == "none" and stability.outlook is Outlook.OPEN:
+            advice = size_advice(self.n_items, self.kind)
+        return f"{verdict}. {_found(stability)} {_doubt(stability)} {advice}"
 
 
 def next_questions(
@@ -217,9 +221,17 @@ def _choose(
         return next_batch(task, count, rng)
 
 
-def _status(stability: "Stability") -> str:
-    found = counted(stability.k, "cluster") + " cut from a continuum" * (stability.structure == "continuum")
-    found = STRUCTURES["none"][0] if stability.structure == "none" else f"{found}."
+def _found(stability: Stability) -> str:
+    structure, k = stability.verdict
+    if structure == "none":
+        return f"No structure has shown in {counted(stability.n_answers, 'answer')}."
+    found = counted(k, "cluster") + " cut from a continuum" * (structure == "continuum")
+    if stability.support == 1:
+        return f"{found}, in every resample."
+    return f"{found}, as in {math.floor(100 * stability.support)}% of the resamples."
+
+
+def _doubt(stability: Stability) -> str:
     causes = [
         f"{count:,} {cause}"
         for count, cause in ((stability.n_new, "new"), (stability.n_apart, "not connected to the rest"))
@@ -227,5 +239,4 @@ def _status(stability: "Stability") -> str:
     ]
     first = f" ({', '.join(causes)}; asked about first)" if causes else ""
     count = stability.n_in_doubt
-    doubt = f"{count:,} of {stability.n_items:,} items {'is' if count == 1 else 'are'}"
-    return f"{found} {doubt} in doubt{first}. {_OUTLOOKS[stability.outlook]}"
+    return f"{count:,} of {stability.n_items:,} items {'is' if count == 1 else 'are'} in doubt{first}."

@@ -160,7 +160,7 @@ def test_a_list_of_items_starts_a_study_and_stays_valid(run, names):
     fill("1.csv")
     assert sorted(map(str, tricc.read_triplets("1.csv").items)) == sorted(names)
     err = run("ask", "1.csv", "--items", "items.txt", "-n", 3).err
-    assert f"of {len(names)} items are in doubt. More answers are likely" in err
+    assert f"of {len(names)} items are in doubt. " in err
 
 
 def test_a_folder_of_pictures_starts_a_study_and_adds_to_it(run):
@@ -177,7 +177,8 @@ def test_a_folder_of_pictures_starts_a_study_and_adds_to_it(run):
 
 
 def test_a_file_without_answers_yet_spoils_nothing(run):
-    run("ask", "--items", "items.txt", "-n", 8, "-o", "1.csv")
+    err = run("ask", "--items", "items.txt", "-n", 8, "-o", "1.csv").err
+    assert "There are no answers yet. A study of 6 items needs roughly" in err
     fill("1.csv")
     run("ask", "1.csv", "-n", 5, "-o", "2.csv")
     assert "8 odd-one-out answers, 6 items" in run("ask", "1.csv", "2.csv", "-n", 5).err
@@ -204,13 +205,13 @@ def test_the_line_on_how_settled_the_study_is(run):
         np.save("answers.npy", answers.rows.numpy())
         return re.search("Status: +(.*)", run("ask", "answers.npy", "-n", 20, *args).err)[1]
 
-    assert (
-        line(1500)
-        == "3 clusters. 0 of 30 items are in doubt. More answers are unlikely to change the result."
+    assert line(1500) == (
+        "Settled. 3 clusters, in every resample. 0 of 30 items are in doubt. "
+        "More answers are unlikely to change the result."
     )
-    assert line(500).startswith("3 clusters. 0 of 30 items are in doubt. More answers may split the clusters")
-    assert line(40).endswith("30 of 30 items are in doubt. More answers are likely to change the result.")
-    assert "More answers are unlikely to change that" in line(3000, noise=2 / 3)
+    assert re.match("Not settled. 3 clusters.* 0 of 30 .* More answers may split the clusters", line(500))
+    assert re.match("Not settled. No structure has shown in 40 answers.* needs roughly", line(40))
+    assert re.match("Not settled. No structure .* check the task", line(6000, noise=2 / 3))
     Path("new.txt").write_text("kiwi\n7\n")
     assert "1 of 31 items is in doubt (1 new; asked about first). More answers are likely" in line(
         1500, "--items", "new.txt"

@@ -19,6 +19,7 @@ from tricc.core.shared.components import components
 from tricc.core.shared.fit import Task
 from tricc.core.shared.kernels import positions
 from tricc.core.shared.labels import sizes
+from tricc.core.shared.resampling import Verdict
 
 RANDOM_SHARE = 0.1  # of the questions, so that what no sample imagines can still come to light
 SPARE_QUESTIONS = 1000  # with a quarter of the batch, these are nearly always enough
@@ -61,13 +62,21 @@ def next_batch(task: Task, count: int, rng: np.random.Generator) -> tuple[np.nda
 
 def _fit(task: Task, known: Tensor, n_new: int, generator: torch.Generator) -> tuple[Posterior, Stability]:
     task = task if known.all() else replace(task, rows=task.rows.within(known))
-    analysis = compare(task).best
+    analysis = (comparison := compare(task)).best
     structure, fit = analysis.structure(), analysis.finish(None)
     if isinstance(analysis, FlatAnalysis):
         posterior = flat_posterior(analysis, fit, generator)
     else:
         posterior = graded_posterior(analysis, fit, generator)
-    n_apart = len(known) - len(fit.labels) - n_new
-    confidence, probed = fit.confidence.cpu().numpy(), is_probed(task.rows, fit.labels, fit.k)
-    stability = Stability(structure, fit.k, confidence, task.rows.n_answers, probed, n_new, n_apart)
+    stability = Stability(
+        task.kind,
+        Verdict(structure, fit.k),
+        comparison.resampled,
+        fit.labels.cpu().numpy(),
+        fit.confidence.cpu().numpy(),
+        task.rows.n_answers,
+        is_probed(task.rows, fit.labels, fit.k),
+        n_new,
+        n_apart=len(known) - len(fit.labels) - n_new,
+    )
     return posterior.among(known, generator), stability

@@ -1,26 +1,41 @@
-"""How settled a study is."""
+"""The rule for stopping a study: whether its resamples agree, and finer clusters have had their chance."""
 
 from dataclasses import dataclass
+from enum import Enum, auto
 
 import numpy as np
 from torch import Tensor
 
 from tricc.core.shared.labels import sizes
+from tricc.core.shared.resampling import Verdict
 from tricc.core.shared.rows import Rows
+from tricc.support.study_size import answers_needed
 
-IN_DOUBT = 0.795  # a confidence that reads less than 80%, as in the report
-SETTLED, CLOSE = 0.01, 0.05  # the shares of the items that a repeat of the study is expected to move
-PROBED = 4  # answers an item about three items of one cluster; with fewer, sure clusters often split later
-PATIENCE = 100  # answers an item, after which a lack of structure is believed
+DOUBTFUL_CONFIDENCE = 0.795  # it reads less than 80%, as in the report
+LEAST_SUPPORT = 0.9  # the share of the resamples with the study's own verdict and number of clusters
+MOST_MOVING = 0.05  # the share of the items that may change their cluster in a resample
+PROBES_PER_ITEM = 4  # answers about three items of one cluster; with fewer, sure clusters often split later
+PATIENCE = 4  # times the answers that fine clusters need, after which a lack of structure is believed
+
+
+class Outlook(Enum):
+    """What more answers would do."""
+
+    OPEN = auto()
+    UNPROBED = auto()  # the resamples agree, but finer clusters could hide
+    SETTLED = auto()
+    HOPELESS = auto()  # many answers show no structure
 
 
 @dataclass(frozen=True, eq=False)
 class Stability:
     """What the answers so far say. Only the largest connected group of items is fitted."""
 
-    structure: str  # as ``AutoClustering.structure_``
-    k: int
-    confidence: np.ndarray  # of that group's items; NaN if there is no structure
+    kind: str
+    verdict: Verdict
+    resampled: list[Verdict]
+    labels: np.ndarray  # of that group's items
+    confidence: np.ndarray  # likewise; NaN if there is no structure
     n_answers: int  # about them
     probed: bool  # whether finer clusters have had their chance to show
     n_new: int  # items that no answer mentions
@@ -28,25 +43,26 @@ class Stability:
 
     @property
     def n_items(self) -> int:
-        return len(self.confidence) + self.n_new + self.n_apart
+        return len(self.labels) + self.n_new + self.n_apart
 
     @property
     def n_in_doubt(self) -> int:
-        return self.n_items - int((self.confidence >= IN_DOUBT).sum())
+        return self.n_items - int((self.confidence >= DOUBTFUL_CONFIDENCE).sum())
 
     @property
-    def outlook(self) -> str:
-        """What more answers would do: "open", "unprobed", "close", "settled", or "hopeless"."""
+    def support(self) -> float:
+        return self.resampled.count(self.verdict) / len(self.resampled)
+
+    @property
+    def outlook(self) -> Outlook:
         if self.n_new or self.n_apart:
-            return "open"
-        if self.structure == "none":
-            return "hopeless" if self.n_answers >= PATIENCE * self.n_items else "open"
-        moving = 1 - self.confidence.mean()
-        if not moving < CLOSE:
-            return "open"
-        if not self.probed:
-            return "unprobed"
-        return "settled" if moving < SETTLED and not self.n_in_doubt else "close"
+            return Outlook.OPEN
+        if self.verdict.structure == "none":
+            enough = PATIENCE * answers_needed(self.n_items, self.kind)[1]
+            return Outlook.HOPELESS if self.n_answers >= enough else Outlook.OPEN
+        if self.support < LEAST_SUPPORT or 1 - self.confidence.mean() > MOST_MOVING:
+            return Outlook.OPEN
+        return Outlook.SETTLED if self.probed else Outlook.UNPROBED
 
 
 def is_probed(rows: Rows, labels: Tensor, k: int) -> bool:
@@ -54,4 +70,4 @@ def is_probed(rows: Rows, labels: Tensor, k: int) -> bool:
     cells, size = rows.cells(labels, k), sizes(labels, k).double()
     within = (cells.ones() * (cells.columns == cells.columns[0]).all(0)).sum()
     triples = size * (size - 1) * (size - 2) / 6
-    return bool(within >= (PROBED * size).minimum(triples / 2).sum())
+    return bool(within >= (PROBES_PER_ITEM * size).minimum(triples / 2).sum())
