@@ -120,6 +120,10 @@ def test_a_later_export_has_more_people_and_questions():
         replay(survey(30), survey(10))
 
 
+def test_utf_8_is_never_read_as_the_code_page_of_an_earlier_export():
+    assert_holds(replay(as_text(TABLE).encode("cp1252"), TABLE), named())
+
+
 def test_a_flag_takes_the_place_of_the_recipe_s_word():
     assert len(replay(TABLE, TABLE, where="judge=j0")) == 48
     assert_holds(replay(TABLE, as_text(TABLE, ";"), separator=";"), named())

@@ -20,6 +20,7 @@ from tricc.io.doubts import doubts
 from tricc.io.doubts.suggestions import refusal
 from tricc.io.formats import open_files
 from tricc.io.formats.table import File
+from tricc.io.formats.text import CODE_PAGES, TextFile, is_utf8
 from tricc.io.formats.unpacking import expanded
 from tricc.io.formats.workbooks import Workbook
 from tricc.io.recipe import Recipe, UnclearError, flag, flags_of
@@ -94,6 +95,8 @@ def _fitting(file: File, recipes: list[Recipe], flags: Recipe) -> Recipe:
     # A header's names show whether a recipe fits, and so do the bytes of UTF-8. Others fit nearly anything.
     for recipe in sorted(recipes, key=lambda r: (name not in r.files, not r.header, r.encoding != "utf-8")):
         recipe = replace(recipe, sheet=sheets[0]) if len(sheets) == 1 and not flags.sheet else recipe
+        if isinstance(file, TextFile) and recipe.encoding in CODE_PAGES and is_utf8(file.content):
+            recipe = recipe if flags.encoding or file.content.isascii() else replace(recipe, encoding="utf-8")
         moved = range(_TITLE_ROWS if recipe.header and not recipe.shapes else 0)
         for tried in (replace(recipe, title_rows=count) for count in (recipe.title_rows, *moved)):
             try:
