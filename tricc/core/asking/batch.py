@@ -37,9 +37,8 @@ def next_batch(task: Task, count: int, rng: np.random.Generator) -> tuple[np.nda
 
     links = torch.from_numpy(chain(groups.cpu().numpy(), rng)[:count].T).to(rows.device)
     outsiders = rng.permutation(positions(~known).cpu().numpy())
-    urgent = torch.from_numpy(np.tile(outsiders, QUESTIONS_PER_OUTSIDER)[: count - links.shape[1]]).to(
-        rows.device
-    )
+    turns = np.tile(outsiders, QUESTIONS_PER_OUTSIDER)[: count - links.shape[1]]
+    urgent = torch.from_numpy(turns).to(rows.device)
     n_first = links.shape[1] + len(urgent)
     n_chosen = math.ceil((count - n_first) * (1 - RANDOM_SHARE))
     n_probes = round(n_chosen * posterior.probe_share)

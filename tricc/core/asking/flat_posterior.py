@@ -20,7 +20,7 @@ from tricc.core.flat_model.analysis import FlatAnalysis
 from tricc.core.shared.block import PAIRS, TABLE_SIZE
 from tricc.core.shared.draws import draw, uniform
 from tricc.core.shared.fit import Fit
-from tricc.core.shared.labels import arange
+from tricc.core.shared.labels import arange, sizes
 from tricc.core.shared.rows import number_keys
 from tricc.support.names import MOST_CENTRAL
 
@@ -28,7 +28,7 @@ CHAINS, SAMPLES_PER_CHAIN, THINNING_SWEEPS = 16, 4, 5  # each chain gives a few 
 SWEEPS = 40
 MOST_GIBBS_UPDATES = 8_000_000  # beyond them, each item is drawn on its own
 TRUSTED_CONFIDENCE = 0.9  # the mean confidence above which the fit's k and error rate are taken over
-PRIOR_LAPSE_RATE = 0.15  # the share of random lapse_rate that is assumed until then
+PRIOR_LAPSE_RATE = 0.15  # the share of random clicks that is assumed until then
 LABELS_PER_ROOT_ITEM = 1.25  # and the number of labels, over √items
 WITHIN_SHARE = 0.3  # three items of one cluster get a random answer
 HALF_PROBING_UNCERTAINTY = 0.05  # the mean uncertainty at which half of the questions are probes
@@ -56,18 +56,13 @@ def flat_posterior(analysis: FlatAnalysis, fit: Fit, generator: torch.Generator)
 
     def chances(questions: Tensor) -> Tensor:
         at = by_item[questions, every]
-        liked = torch.stack([(at[i] == at[j]) != (task.kind == MOST_CENTRAL) for i, j in PAIRS[task.kind]])
-        liked = liked.float().add_(1e-6)
-        return liked.div_(liked.sum(0)).mul_(1 - lapse_rate).add_(lapse_rate / len(liked))
+        together = torch.stack([at[i] == at[j] for i, j in PAIRS[task.kind]])
+        favoured = (together != (task.kind == MOST_CENTRAL)).float().add_(1e-6)
+        return favoured.div_(favoured.sum(0)).mul_(1 - lapse_rate).add_(lapse_rate / len(favoured))
 
     uncertainty = _uncertainty(labels, k)
-    return Posterior(
-        labels,
-        uncertainty,
-        chances,
-        WITHIN_SHARE,
-        probe_share=HALF_PROBING_UNCERTAINTY / (HALF_PROBING_UNCERTAINTY + float(uncertainty.mean())),
-    )
+    probe_share = HALF_PROBING_UNCERTAINTY / (HALF_PROBING_UNCERTAINTY + float(uncertainty.mean()))
+    return Posterior(labels, uncertainty, chances, WITHIN_SHARE, probe_share)
 
 
 def _uncertainty(labels: Tensor, k: int) -> Tensor:
@@ -75,9 +70,7 @@ def _uncertainty(labels: Tensor, k: int) -> Tensor:
 
     def mates(keys: Tensor) -> Tensor:
         index = number_keys(keys.view(-1))[1]
-        return (torch.zeros_like(index).scatter_add_(0, index, torch.ones_like(index))[index] - 1).view_as(
-            keys
-        )
+        return (sizes(index, len(index))[index] - 1).view_as(keys)
 
     clusters = labels + arange(len(labels), labels)[:, None] * k
     return 1 - (mates(clusters * k + labels.roll(1, 0)).double() / mates(clusters).clamp(min=1)).mean(0)

@@ -24,23 +24,23 @@ class Posterior:
     def among(self, known: Tensor, generator: torch.Generator) -> "Posterior":
         """These samples for more items, of which they describe the ``known``. (all,) bool
 
-        In each sample, any other item is the double of a known one, drawn at random.
+        In each sample, any other item is a copy of a known one, drawn at random.
         """
         s, n = self.labels.shape
         if len(known) == n:
             return self
         own, every = (known.cumsum(0) - 1).clamp_(min=0), torch.arange(s, device=known.device)
         drawn = (uniform(generator, known.device, len(known), s) * n).long()
-        doubles = torch.where(known[:, None], own[:, None], drawn)
+        copies = torch.where(known[:, None], own[:, None], drawn)
 
         def chances(questions: Tensor) -> Tensor:
             table = self.chances(own[questions])
             outside = positions(~known[questions].all(0).all(1))
-            return table.index_copy_(1, outside, self.chances(doubles[questions[:, outside], every]))
+            return table.index_copy_(1, outside, self.chances(copies[questions[:, outside], every]))
 
         return replace(
             self,
-            labels=self.labels.gather(1, doubles.T),
+            labels=self.labels.gather(1, copies.T),
             uncertainty=torch.where(known, self.uncertainty[own], 1),
             chances=chances,
         )

@@ -73,7 +73,8 @@ def placing_questions(
 ) -> np.ndarray:
     """So many different questions about each new item as ``quotas`` (new,) says. -> (questions, 3)
 
-    ``chances`` (new, k + 2) is their posterior after the answers in ``rows``. Earlier questions come last.
+    ``chances`` (new, k + 2) is their posterior after the answers in ``rows``. Those are not asked again while
+    other questions are left.
     """
     generator, (classes, r) = torch.Generator().manual_seed(int(rng.integers(2**63))), model.shape
     chosen: dict[int, list[Question]] = {}
@@ -94,7 +95,7 @@ def placing_questions(
     for quota in quotas[answered & (quotas > 0)].unique().tolist():
         choose(positions(answered & (quotas == quota)), LATER_EFFORT, min(quota, MOST_CHOSEN))
     unanswered = positions(~answered & (quotas > 0))
-    steps = min(int(quotas.masked_fill(answered, 1).max()), MOST_CHOSEN) or 1
+    steps = int(quotas.masked_fill(answered, 0).max().clamp(1, MOST_CHOSEN))
     designs = unanswered[: min(max(FIRST_CLASS_STEPS // (classes * steps), 1), FIRST_DESIGNS)]
     choose(designs, FIRST_EFFORT, steps)
     for item, like in zip(unanswered.tolist(), cycle(designs.tolist())):

@@ -16,9 +16,7 @@ from tricc.core.shared.rows import Rows, number_keys
 from tricc.core.views.similarities import FIXED_POINT_SCALE, CrossFit, score
 from tricc.core.views.worker_mixture import WorkerMixture
 
-LEAST_OWN_SHARE = (
-    1 / 3
-)  # of a view's similarity, at least. Any two people differ a little, given enough answers.
+LEAST_OWN_SHARE = 1 / 3  # of a view's similarity. Any two people differ a little, given enough answers.
 LEAST_OVERLAP = 0.5  # groups that were asked about less alike pairs than this cannot be compared
 
 

@@ -14,14 +14,15 @@ from tricc.core.views.sample import sample_of, units_of
 from tricc.core.views.similarities import CrossFit, answers_by_worker, score
 from tricc.core.views.worker_mixture import WorkerMixture, assign, fit_mixture, with_another_group
 
-ANSWERS_PER_HELD_OUT = 4  # one answer in this many
+ANSWERS_PER_HELD_OUT = 4
 SIGNIFICANT_Z = 2.58  # standard errors: 0.5%, one-sided
 LEAST_OWN_SHARE_GAIN = 0.1  # the gain in their own share for which views replace as many others
 SPARE_GROUPS = 2  # tried beyond the views found, for clickers and for workers who blend two views
 MOST_GROUPS = 10
-FULL_SEARCH_ROWS = 100_000  # answers, up to which a study is searched whole, and hardest
+FULL_SEARCH_ROWS = 100_000  # up to which a study is searched whole, and hardest
 ROW_VISITS_PER_FIT = 400_000  # rounds × rows
-LEAST_ANSWERS_PER_ITEM = 8  # answers per item. Fewer hardly show one similarity, let alone two.
+LEAST_ANSWERS_PER_ITEM = 8  # fewer hardly show one similarity, let alone two
+LEAST_WORKERS = 4  # two for each view
 
 
 @dataclass(frozen=True)
@@ -76,9 +77,7 @@ class Search:
 
     def __iter__(self) -> Iterator[tuple[WorkerMixture, Contrast]]:
         sample, effort = self.sample, self.effort
-        if (
-            len(self.folds) < 4 or len(sample) < LEAST_ANSWERS_PER_ITEM * sample.n_items
-        ):  # a view takes two workers
+        if len(self.folds) < LEAST_WORKERS or len(sample) < LEAST_ANSWERS_PER_ITEM * sample.n_items:
             return
         units = units_of(sample, self.kind)
         out = self._shuffled(int(units.max()) + 1)[units] % ANSWERS_PER_HELD_OUT == 1
