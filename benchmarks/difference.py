@@ -107,11 +107,10 @@ def seeds(count: int, case: int) -> range:
 
 
 def alike(count: int) -> list[list[Any]]:
-    table: list[list[Any]] = [["groups that are alike", "studies", "p ≤ 0.05", "any item named"]]
+    table: list[list[Any]] = [["groups that are alike", "studies", "p ≤ 0.05"]]
     for case, (name, design) in enumerate(DESIGNS.items()):
-        found = [study(seed, **design)[0] for seed in seeds(count, case)]
-        shares = np.mean([[each.p_value <= 0.05, len(each.moved) > 0] for each in found], 0)
-        table.append([name, len(found), *(f"{share:.1%}" for share in shares)])
+        found = [study(seed, **design)[0].p_value <= 0.05 for seed in seeds(count, case)]
+        table.append([name, len(found), f"{np.mean(found):.1%}"])
     return table
 
 

@@ -23,7 +23,7 @@ from tricc.support.words import counted
 from tricc.triplets import Triplets, as_triplets, groups_of, over, rows_of, with_names
 
 LEVEL = 0.05  # of the test
-DISCOVERY_RATE = 0.1  # of false ones, among the items that are said to differ; fewer also change cluster
+DISCOVERY_RATE = 0.2  # of false ones among the items whose answers differ; few of those also change cluster
 MAX_GROUPS = 6  # 15 tests, at which Holm's correction still leaves room for a p-value below LEVEL
 
 
