@@ -177,7 +177,7 @@ def test_a_hundred_thousand_items_make_a_small_page(written):
     html = written(answers, model)
     assert "The map shows 10,000 of the 100,000 items" in html
     assert "<h1>100,000 items in 4 clusters" in html
-    assert len(html) < 3_500_000
+    assert len(html) < 3_200_000
 
 
 def test_a_report_fits_one_answer_model_a_level_and_counts_the_item_matrix_once(written, monkeypatch):

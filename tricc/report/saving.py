@@ -17,7 +17,7 @@ from tricc.errors import TriccWarning
 from tricc.io.output import FIGURE_FORMATS, PathLike, figure_paths, make_folder, whole_bytes
 from tricc.methods.base import TripletClusterer
 from tricc.report.clustering import Clustering, Names
-from tricc.report.drawing import COLUMN
+from tricc.report.drawing import COLUMN, PHONE
 from tricc.report.images import data_url
 from tricc.report.item_map import plot_map
 from tricc.report.item_matrix import plot_item_similarity, plot_tree
@@ -79,7 +79,8 @@ def picture(plot: Callable[..., Figure], *arguments: Any, **options: Any) -> dic
     content = io.BytesIO()
     with _house_style():
         figure = plot(*arguments, **options)
-        figure.savefig(content, format="svg", dpi=150, metadata=UNDATED["svg"])
+        dpi = 80 if figure.get_figwidth() <= PHONE else 150  # a second matrix must not double the page's size
+        figure.savefig(content, format="svg", dpi=dpi, metadata=UNDATED["svg"])
     found: dict[str, Any] = {
         "url": data_url("image/svg+xml", content.getvalue()),
         "ratio": f"{figure.get_figwidth() / figure.get_figheight():.5f}",
