@@ -65,6 +65,7 @@ def test_a_few_small_groups_that_no_answer_contradicts_are_clusters():
 @pytest.mark.parametrize("k", [None, 12])
 def test_clusters_found_on_a_sample_of_the_items_reach_them_all(k, monkeypatch):
     monkeypatch.setattr(levels, "SAMPLED_ITEMS", 60)
+    monkeypatch.setattr(levels, "ITEMS_PER_CLUSTER", 8)
     answers, truth = blobs([50] * 3)
     model = tricc.cluster(answers, n_clusters=k)
     assert model.n_clusters_ == (k or 3) and np.isfinite(model.confidence_).all()

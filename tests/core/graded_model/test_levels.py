@@ -40,6 +40,7 @@ def test_the_search_finds_k_between_the_rungs_of_its_ladder(k):
 def test_the_sample_of_the_items_grows_until_it_shows_their_clusters(monkeypatch):
     monkeypatch.setattr(levels, "SAMPLED_ITEMS", 40)
     monkeypatch.setattr(levels, "TREE_NODES", 30)
+    monkeypatch.setattr(levels, "ITEMS_PER_CLUSTER", 16)
     points, truth = plain.clouds([60] * 5, d=8)
     found = searched(points)
     assert 80 <= len(found.items) < 300

@@ -149,11 +149,11 @@ def merge(task: Task, labels: Tensor) -> Tensor:
     return _merges(cells, scores, sizes(labels, k))[labels]
 
 
-def settle(task: Task, labels: Tensor, *, fixed_k: bool = False) -> Tensor:
+def settle(task: Task, labels: Tensor, *, fixed_k: bool = False, rounds: int = 40) -> Tensor:
     """Alternate item moves, merges and the estimate of ε. Unless k is fixed, items may open a cluster."""
     rows = task.rows
     labels, k = compact(labels)
-    for attempt in range(40):
+    for attempt in range(rounds):
         # A rough start understates how good the answers are, and a search with a high ε merges too much.
         noise = noise_under(rows, task.kind, labels)
         scores = objective(task.kind, min(noise, CHANCE[task.kind] / 2) if attempt == 0 else noise)
@@ -167,7 +167,7 @@ def settle(task: Task, labels: Tensor, *, fixed_k: bool = False) -> Tensor:
             task.generator,
             bias,
             keep_clusters=fixed_k,
-            max_sweeps=8,
+            max_sweeps=8 if rounds > 1 else 3,
             tick=task.tick,
         )
         still = attempt > 0 and int((moved != labels).sum()) <= rows.n_items // 1000

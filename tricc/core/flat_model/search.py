@@ -81,12 +81,14 @@ class FlatSearch:
         if sample.rows.n_answers <= DECISIVE_NATS:
             return one_cluster(sample.rows)
         labels = k_means(self._points, min(2 * self._rank + 2, len(self._points) // 2), sample.generator)
-        if sample.rows.n_answers > 4 * MANY_ANSWERS and self._rank:  # merges cost one pass, and moves many
-            labels = flat_fit.merge(sample, labels)
-        return flat_fit.assess(sample, flat_fit.settle(sample, labels))
+        if sample.rows.n_answers < MANY_ANSWERS or not self._rank:
+            return flat_fit.assess(sample, flat_fit.settle(sample, labels))
+        # Merges cost one pass, and moves many. Flat clusters that the spectrum shows need few.
+        return flat_fit.assess(sample, flat_fit.settle(sample, flat_fit.merge(sample, labels), rounds=1))
 
     def _best_fit(self, sample: Task, first: Fit) -> Fit:
         """Split the clusters. If items stay unsure, also grow small clusters, which the spectrum misses."""
+        first = first if first.sure else flat_fit.assess(sample, flat_fit.settle(sample, first.labels))
         agreed = first.sure and first.k == self._rank + 1  # then a quick try at splitting will do
         best = flat_fit.split(sample, first, self._points, merge_first=agreed)
         if best.sure or (seeds := flat_fit.nucleate(sample)) is None:

@@ -13,7 +13,7 @@ from tricc.core.graded_model.proposals import draw_clocks, nearest
 from tricc.core.graded_model.ward import ward_trees
 from tricc.core.shared.labels import arange, compact
 
-SAMPLED_ITEMS, ITEMS_PER_CLUSTER = 4096, 16  # the search sees the more of these
+SAMPLED_ITEMS, ITEMS_PER_CLUSTER = 4096, 160  # the search sees the more of these
 TREE_NODES, NODES_PER_CLUSTER = 2048, 4  # more items are gathered into the more of these before Ward's method
 EVERY_K_UP_TO = 16
 RUNGS = 6  # values of k tried for each doubling beyond that
@@ -61,18 +61,24 @@ def sampled_map(found: Positions, k: int, shared: bool, generator: torch.Generat
     return items, Maps(points, found.spread[items].square(), trees, clocks, shared)
 
 
-def search(found: Positions, shared: bool, generator: torch.Generator, k: int = 0) -> Levels:
-    """Try values of k up to well beyond the best, and closely spaced around it. ``k`` is a first guess."""
-    items, maps = sampled_map(found, k, shared, generator)
+def search(found: Positions, shared: bool, generator: torch.Generator) -> Levels:
+    """Try values of k up to well beyond the best, and then closely spaced around it.
+
+    If the sample has too few items for that many clusters, the close search takes a larger one.
+    """
+    items, maps = sampled_map(found, 0, shared, generator)
     ks = list(range(2, min(EVERY_K_UP_TO, max(len(items) // 2, 2)) + 1))
     levels, top = Levels(items, maps, ks, maps.clustered(ks)), EVERY_K_UP_TO
     while top < min((leader := levels.leader) + min(leader, BEYOND), len(items) // 2):
         levels, top = levels.tried(np.geomspace(top, 2 * top, RUNGS + 1)), 2 * top
     if len(items) < min(ITEMS_PER_CLUSTER * leader, len(found.mean)):
-        return search(found, shared, generator, 2 * leader)
+        items, maps = sampled_map(found, leader, shared, generator)
+        levels = Levels(items, maps, [leader], maps.clustered([leader]))
     for reach in 2 ** (1 / RUNGS) - 1, 0.02:
-        leader = levels.leader
-        levels = levels.tried(leader + np.linspace(-1, 1, 9) * max(leader * reach, 2))
+        centre = 0
+        while abs(levels.leader - centre) >= max(round(centre * reach), 2):  # the best lay at an end
+            centre = levels.leader
+            levels = levels.tried(centre + np.linspace(-1, 1, 9) * max(centre * reach, 2))
     return without_detail(levels)
 
 

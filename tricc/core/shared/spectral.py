@@ -21,11 +21,12 @@ from tricc.support.names import ANCHOR, MOST_CENTRAL, ODD_ONE_OUT
 VOTES = {ODD_ONE_OUT: (2, -1, -1), ANCHOR: (1, -1, 0), MOST_CENTRAL: (1, 1, -2)}
 _PAIRS = ((0, 1), (0, 2), (1, 2))
 DENSE_ITEMS = 4096  # up to this many items, the matrix is held whole
-EXACT_ITEMS = 400  # and up to this many, decomposed whole
+EXACT_ITEMS = 256  # and up to this many, decomposed whole
 NOISE_EDGE = 2.05
-FIRST_WIDTH = 16
-SETTLED = 1.01  # the iteration ends once the signal grows by less than this factor
-MAX_WIDTH = 256  # further clusters are found by splitting
+MOST_COORDINATES = 256  # further clusters are found by splitting
+BLOCK, BLOCKS_A_ROUND, LEAST_ROUNDS = 16, 4, 3  # Lanczos vectors come in blocks, and are judged in rounds
+VECTORS_PER_DIRECTION = 5  # Lanczos vectors for each direction that stands out from noise
+BASIS_CELLS = 1 << 26  # the most items × Lanczos vectors, beyond the least rounds
 
 
 def coordinates(
@@ -47,16 +48,15 @@ def coordinates(
     def multiply(vectors: Tensor) -> Tensor:
         return product(vectors * scale) * scale + jitter * vectors
 
-    basis = _noise(generator, rows, n, n if n <= EXACT_ITEMS else max(FIRST_WIDTH, least))
-    while True:
-        values, basis = _leading(multiply, basis)
-        width, rank = len(values), int((values > NOISE_EDGE).sum())
-        if int((values.abs() > NOISE_EDGE).sum()) * 3 // 2 < width - 2 or width >= min(n, MAX_WIDTH):
-            break
-        basis = torch.cat([basis, _noise(generator, rows, n, width)], dim=1)
-    kept = min(max(rank + 4, rank * 3 // 2, 12, least), width)
+    if n <= EXACT_ITEMS:
+        basis = torch.eye(n, dtype=torch.float64, device=rows.device)
+        values, rotation = torch.linalg.eigh(multiply(basis))
+    else:
+        values, rotation, basis = _lanczos(multiply, _noise(generator, rows, n, BLOCK))
+    values, rank = values.flip(0), min(int((values > NOISE_EDGE).sum()), MOST_COORDINATES)
+    kept = min(max(rank + 4, rank * 3 // 2, 12, least), MOST_COORDINATES, len(values))
     strength = (values[:kept] ** 2 - 4).clamp(min=0.25) ** 0.5
-    points = basis[:, :kept] * strength.sqrt() * scale
+    points = basis @ rotation.flip(1)[:, :kept] * strength.sqrt() * scale
     signs = (points * jitter).sum(0).sign()
     return points * signs / points.std() + _noise(generator, rows, n, kept) * 1e-4, rank
 
@@ -65,20 +65,33 @@ def _noise(generator: torch.Generator, rows: Rows, *shape: int) -> Tensor:
     return (torch.rand(shape, generator=generator, dtype=torch.float64, device="cpu") * 2 - 1).to(rows.device)
 
 
-def _leading(multiply: Callable[[Tensor], Tensor], basis: Tensor) -> tuple[Tensor, Tensor]:
-    """Subspace iteration with a Chebyshev filter that damps [−2, 2]. Eigenvalues come largest first."""
-    before = 0.0
-    for step in range(8):
-        basis = torch.linalg.qr(basis).Q
-        image = multiply(basis)
-        values, rotation = torch.linalg.eigh(basis.T @ image)
-        signal = float((values.abs() - NOISE_EDGE).clamp(min=0).sqrt().sum())
-        if len(values) == len(basis) or step == 7 or (step > 1 and 0 < signal < SETTLED * before):
-            break
-        before, previous, basis = signal, 2 * basis, image
-        for _ in range(2):
-            previous, basis = basis, multiply(basis) - previous
-    return values.flip(0), (basis @ rotation).flip(1)
+def _lanczos(multiply: Callable[[Tensor], Tensor], start: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+    """Block Lanczos with full reorthogonalisation. The faintest directions that stand out need its accuracy.
+
+    Returns the ascending eigenvalues (w,), and their vectors (w, w) in an orthonormal basis (n, w).
+    """
+    n, size = len(start), BLOCK * BLOCKS_A_ROUND
+    most = min(
+        max(BASIS_CELLS // n // size, LEAST_ROUNDS),
+        n // size,
+        MOST_COORDINATES * VECTORS_PER_DIRECTION // size,
+    )
+    vectors, projected, image = (
+        start.new_empty(most * size, n),
+        start.new_zeros(most * size, most * size),
+        start,
+    )
+    for width in range(BLOCK, most * size + 1, BLOCK):
+        basis = vectors[:width]
+        basis[-BLOCK:] = torch.linalg.qr(image).Q.T
+        image = multiply(basis[-BLOCK:].T)
+        projected[width - BLOCK : width, :width] = (overlaps := basis @ image).T
+        image = image.addmm_(basis.T, overlaps, alpha=-1).addmm(basis.T, basis @ image, alpha=-1)
+        if width % size == 0 and width >= LEAST_ROUNDS * size:
+            values, rotation = torch.linalg.eigh(projected[:width, :width])
+            if int((values > NOISE_EDGE).sum()) * VECTORS_PER_DIRECTION <= width:
+                break
+    return values, rotation, basis.T
 
 
 def _dense_product(rows: Rows, votes: tuple[int, int, int]) -> Callable[[Tensor], Tensor]:

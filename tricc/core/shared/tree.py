@@ -1,7 +1,7 @@
 """Ward's tree over points, as a SciPy linkage matrix, in which given partitions are cuts.
 
 It is built on the host. Up to ``EXACT`` points it is exact. More are first gathered into fine clusters, so
-that no table grows with the square of the items.
+that neither tables nor time grow with the square of the items.
 """
 
 from collections.abc import Sequence
@@ -22,9 +22,9 @@ def ward_tree(
     """``levels`` are nested labellings (n,), the finest first. The heights rise strictly. -> (n − 1, 4)"""
     n = len(points)
     heads, centres, weights = np.arange(n), points, np.ones(n) if weights is None else weights
-    stages, top = [], 0.0
+    stages, top, limit = [], 0.0, max(EXACT * EXACT // n, 4 * FINE_SIZE) if n > EXACT else EXACT
     for level in (*levels, np.zeros(n, dtype=np.int64)):
-        merges, heads, centres, weights = _within(level[heads], heads, centres, weights)
+        merges, heads, centres, weights = _within(level[heads], heads, centres, weights, limit)
         if len(merges):
             merges[:, 2] += max(top * (1 + GAP) - merges[:, 2].min(), 0)
             top = merges[:, 2].max()
@@ -49,22 +49,24 @@ def centres_of(points: np.ndarray, labels: np.ndarray, weights: np.ndarray) -> t
 
 
 def _within(
-    labels: np.ndarray, heads: np.ndarray, centres: np.ndarray, weights: np.ndarray
+    labels: np.ndarray, heads: np.ndarray, centres: np.ndarray, weights: np.ndarray, limit: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """Merge the nodes of each label into one. A node is known by its head, one of its points.
+
+    More than ``limit`` nodes of one label are first gathered into fine clusters.
 
     Returns the merges as rows (head, head, height), and the heads, centres and weights of the new nodes.
     """
     _, firsts, labels, counts = np.unique(labels, return_index=True, return_inverse=True, return_counts=True)
     parts = np.split(np.argsort(labels, kind="stable"), counts.cumsum()[:-1])
-    merges = [_merges(heads[part], centres[part], weights[part]) for part in parts if len(part) > 1]
+    merges = [_merges(heads[part], centres[part], weights[part], limit) for part in parts if len(part) > 1]
     return np.concatenate([np.empty((0, 3)), *merges]), heads[firsts], *centres_of(centres, labels, weights)
 
 
-def _merges(heads: np.ndarray, centres: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    if len(heads) > EXACT:
-        inner, *nodes = _within(_fine_clusters(centres, weights), heads, centres, weights)
-        outer = _merges(*nodes)
+def _merges(heads: np.ndarray, centres: np.ndarray, weights: np.ndarray, limit: int) -> np.ndarray:
+    if len(heads) > limit:
+        inner, *nodes = _within(_fine_clusters(centres, weights), heads, centres, weights, limit)
+        outer = _merges(nodes[0], nodes[1], nodes[2], limit)
         outer[:, 2] = np.maximum(outer[:, 2], np.median(inner[:, 2]))
         return np.concatenate([inner, outer])
     if (weights != 1).any():
