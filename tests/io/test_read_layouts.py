@@ -381,6 +381,24 @@ def test_another_column_order_is_pointed_out(kind, order, advice):
     assert_holds(read(table, kind=kind, columns=advice[-5:]), rows, kind)
 
 
+@pytest.mark.parametrize("header", [[], [["a", "b", "c"]], [["item1", "item2", "item3"]]])
+@pytest.mark.parametrize("pools", [("query{}", "match{}", "foil{}"), ("1{:02}", "2{:02}", "3{:02}")])
+def test_columns_with_a_pool_of_items_each_are_read_with_a_warning(header, pools):
+    rows = [[pool.format(item) for pool, item in zip(pools, row, strict=True)] for row in simulated(ANCHOR)]
+    with pytest.warns(TriccWarning, match="shares no item"):
+        answers = read([*header, *rows])
+    answers.items = answers.items.astype(str)
+    assert_holds(answers, rows)
+
+
+@pytest.mark.parametrize("header", [[], [["a", "b", "odd"]]])
+@pytest.mark.parametrize("fence", ["```", "```csv"])
+def test_a_table_pasted_with_its_code_fence(header, fence):
+    answers = read([[fence], *header, *named(), ["```"]])
+    assert_holds(answers, named())
+    assert not answers.skipped
+
+
 def test_column_that_holds_no_items_is_pointed_out():
     with pytest.warns(TriccWarning, match="column 1 shares no item"):
         read([[f"w{index % 4}", a, b] for index, (a, b, _) in enumerate(named())])

@@ -296,10 +296,13 @@ def _holds_votes(sample: Sample, column: int) -> bool:
 
 
 def check_single_items(sample: Sample) -> None:
-    """Three columns that are read in order must each hold one item, and no whole question."""
+    """Three columns that are read in order must each hold one item, and no whole question.
+
+    Each may have a pool of its own, as queries, matches and foils do. But two or three values are tags.
+    """
     part, items = sample.part, sample.part.items
-    recurring = not part.recipe.kind and sum(0 < 4 * len(sample.counts(c)) < sample.size for c in items) > 1
-    if recurring and sample.size >= ENOUGH and not any(sample.overlap(c, {*items} - {c}) for c in items):
+    tagged = not part.recipe.kind and any(1 < len(sample.counts(column)) <= 3 for column in items)
+    if tagged and sample.size >= ENOUGH and not any(sample.overlap(c, {*items} - {c}) for c in items):
         raise _unclear(part, f"the columns {part.frame.labels(items)} share no item.", "")
     for column in part.items:
         cells, others = sample.cells[column][:ENOUGH], [other for other in part.items if other != column]

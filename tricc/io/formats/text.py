@@ -33,6 +33,7 @@ _FOREIGN = {
 }
 _JSON = re.compile(rb'\s*(\[\s*[\[{]|\{\s*"|\[[^\n]*,[^\n]*\][ \t]*(\n|\Z))')
 _ABOVE = re.compile(rb"(?:\s*(?://|#|```)[^\n]*\n)+")  # comments, or the fence of pasted code
+_FENCE = re.compile(rb"```\w* *(?=\n)")
 _DECODER = json.JSONDecoder(parse_float=str, parse_constant=str)
 _CHUNK = 1 << 16
 
@@ -122,6 +123,8 @@ class TextTable(Table):
 
     def __init__(self, name: str, content: bytes, separator: str, comment: Any, notes: list[str]) -> None:
         super().__init__(name, notes=notes)
+        if opening := _FENCE.match(content):  # its line stays, so that the others keep their numbers
+            content = content[opening.end() :].rstrip(b"\n ").removesuffix(b"```")
         if content.endswith(b"\n\n"):
             content = content.rstrip(b"\n")
         if _PRINTED.fullmatch(content):
