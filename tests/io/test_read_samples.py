@@ -101,6 +101,17 @@ def test_export_is_read_at_once_or_as_its_refusal_advises(path):
     assert "workers" not in expected or len(answers.worker_ids) == expected["workers"]
 
 
+@pytest.mark.parametrize(
+    "name",
+    ["exports/design-key-and-keypress.csv", "exports/yes-no-answer.csv", "exports/mturk-with-ties.csv"],
+)
+def test_a_long_export_gets_the_advice_of_a_short_one(name):
+    """The suggestions look at more rows than the search for a header does."""
+    header, body = (SAMPLES / name).read_bytes().split(b"\n", 1)
+    short, long = (read_as_advised(header + b"\n" + body * times) for times in (1, 8))
+    assert rows_of(long) == rows_of(short) * 8
+
+
 @pytest.mark.parametrize("name", BEYOND_FLAGS)
 def test_export_that_no_flags_describe_gets_no_suggestion(name):
     with pytest.raises(InputError, match=BEYOND_FLAGS[name]) as refusal:

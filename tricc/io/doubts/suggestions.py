@@ -74,7 +74,8 @@ class _FirstRows(Table):
                     rows.append([*map(short, row[: frame.width])])
                     self._places.append((part.table, position))
         super().__init__(parts[0].table.name, rows)
-        self.header, self.head = frame.header is not None, dict(enumerate(rows))
+        self.header = frame.header is not None
+        self.raw_head, self.head = dict(enumerate(rows)), dict(enumerate(rows))  # all of them are the sample
 
     def place(self, row: int) -> str:
         return self._places[row][0].place(self._places[row][1])
