@@ -250,6 +250,17 @@ def test_a_phone_shows_the_confidence_and_whole_captions_with_no_word_broken(sho
     )
 
 
+def test_a_desktop_shows_every_link_and_gives_the_items_that_disagree_room(show):
+    answers, model = nested(64, 3000, (16, 2, 4, 8))
+    truth = {item: f"a category with the number {item % 13}" for item in range(64)}
+    page = show((answers, model), {"viewport": {"width": 1100, "height": 700}}, truth=truth, test=answers)
+    assert page.locator(".links").evaluate("links => links.scrollWidth <= links.clientWidth")
+    assert page.locator(".disagreeing thead th").last.bounding_box()["width"] > 250
+    page.click("nav [href='#matrix']")
+    bar = page.locator("nav").bounding_box()
+    assert page.locator("#matrix").bounding_box()["y"] >= bar["y"] + bar["height"]
+
+
 def test_two_thousand_items_stay_usable(show, tmp_path):
     answers, model = nested(2000, 100_000, (8, 2))
     page = show((answers, model), names={item: f"thing {item:04}" for item in range(2000)})

@@ -75,7 +75,7 @@ def plot_map(
     ax.set(xlabel=projection.titles[0], ylabel=projection.titles[1])
     ax.legend(
         [Line2D([], [], color=colour, marker="o", ms=size / 2, ls="") for colour in colours_of(clusters)],
-        [f"{cluster}  {clustering._examples(cluster, 22)}" for cluster in clusters],
+        [f"{cluster} · {clustering._examples(cluster, 22)}" for cluster in clusters],
         loc="upper center",
         bbox_to_anchor=(0.5, -0.06),
         ncols=columns,
