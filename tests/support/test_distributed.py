@@ -158,6 +158,21 @@ def test_torchrun_writes_the_file_of_one_process(loopback, rows_file, tmp_path):
     np.testing.assert_allclose(two, one, atol=1e-3)
 
 
+def run_command(*words):
+    sys.exit(cli.main(words))
+
+
+def test_the_summary_of_several_ranks_says_why_nobody_looked_for_views(loopback, tmp_path):
+    assert (
+        cli.main(["simulate", "-n", "20", "--workers", "6", "-o", study := str(tmp_path / "study.csv")]) == 0
+    )
+    first, second = two_ranks(
+        loopback, "run_command", "cluster", study, "--method", "ls-ad", "--device", "cpu"
+    )
+    assert first[0] == 0 and "Views:    Not looked for, since" in first[2]
+    assert second == (0, "", "")
+
+
 def test_a_rank_that_dies_ends_the_run_and_leaves_no_output(loopback, rows_file, tmp_path):
     command = ["cluster", rows_file, "--method", "ls-ad", "--device", "cpu", "-o", tmp_path / "labels.csv"]
     (code, output, errors), (died, _, _) = two_ranks(loopback, "die_midway", *command)
