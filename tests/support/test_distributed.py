@@ -163,9 +163,8 @@ def run_command(*words):
 
 
 def test_the_summary_of_several_ranks_says_why_nobody_looked_for_views(loopback, tmp_path):
-    assert (
-        cli.main(["simulate", "-n", "20", "--workers", "6", "-o", study := str(tmp_path / "study.csv")]) == 0
-    )
+    study = str(tmp_path / "study.csv")
+    assert cli.main(["simulate", "-n", "20", "--workers", "6", "-o", study]) == 0
     first, second = two_ranks(
         loopback, "run_command", "cluster", study, "--method", "ls-ad", "--device", "cpu"
     )
