@@ -2,7 +2,8 @@
 
     python benchmarks/gpu.py [--device cuda:1] [--cases ls-large graded-large ...]
 
-It needs only tricc: the answers are simulated, and Food is timed only with --data. The output is Markdown.
+It needs only tricc: the answers are simulated, and graded-large has the size of the full THINGS study.
+The cases on Food and THINGS need --data. The output is Markdown.
 The exit code is 1 if a method fails, or if one that counts in whole numbers gives other labels.
 """
 
@@ -11,8 +12,8 @@ import warnings
 from collections.abc import Iterator
 
 import numpy as np
-from speed import header, in_fresh_process, measure_all, parse, print_ratios, row
-from speed_cases import CASES, FOOD
+from speed import header, in_fresh_process, measure_all, parse, print_results, row
+from speed_cases import CASES
 
 ROUNDED = ("auto", "tste", "crowdclust")  # these use floats, which a GPU may round differently
 
@@ -72,9 +73,9 @@ def main() -> int:
     for name in args.cases:
         run = CASES[name][0]
         both = [run._replace(device=args.device), run]
-        if both not in cases.values() and (args.data or run.data != FOOD):
+        if both not in cases.values() and (args.data or not run.data.public):
             cases[name] = both
-    print_ratios(cases, measure_all(cases, args))
+    print_results(cases, measure_all(cases, args))
     return 0 if agreed else 1
 
 

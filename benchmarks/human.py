@@ -27,6 +27,8 @@ KEPT_OUT = ("shapes", "tools", "letters", "wildlife")  # of most of the method's
 
 def load(folder: Path, name: str, seed: int = 0) -> tricc.Triplets:
     """People's answers, or 100 simulated ones an item from their dissimilarities, 10% of them wrong."""
+    if name == "rocks":
+        return tricc.read_triplets(folder / name / "rankings.csv", ranked=True)
     if name not in ANSWERED:
         distances = np.loadtxt(folder / name / "distances.csv", delimiter=",")
         return geometric(distances=distances, n_answers=100 * len(distances), noise=0.1, random_state=seed)

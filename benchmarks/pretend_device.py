@@ -14,6 +14,7 @@ It rests on a private torch API that changes the process for good, so it lives i
 """
 
 import multiprocessing
+import time
 import warnings
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
@@ -65,6 +66,30 @@ def counted_fit(device, answers, options):
     return labels, counts
 
 
+def host_share(device, answers, options):
+    """For ``run``: the share of a fit's work that stays on the host, with one thread for either side.
+
+    That is the time between two operations of which one waits. The other gaps only issue operations.
+    """
+    _clock.reset()
+    tricc.cluster(answers, device=device, progress=False, **options)
+    _clock.lap(waits=True, seconds=0.0, entered=time.process_time())
+    return _clock.host / (_clock.host + _clock.device)
+
+
+class _Clock:
+    def reset(self):
+        self.host, self.device, self._waited, self._left = 0.0, 0.0, True, time.process_time()
+
+    def lap(self, waits, seconds, entered):
+        """Count an operation that took these seconds, and whose dispatch was ``entered`` then."""
+        self.host += entered - self._left if waits or self._waited else 0
+        self.device, self._waited, self._left = self.device + seconds, waits, time.process_time()
+
+
+_clock = _Clock()
+
+
 @cache
 def _worker():
     return ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), initializer=_register)
@@ -74,6 +99,7 @@ def _register():
     backend_registration._setup_privateuseone_for_python_backend(NAME)
     torch.autograd.set_multithreading_enabled(False)
     torch.set_num_threads(1)
+    _clock.reset()
 
 
 def _call(function, args):
@@ -127,7 +153,7 @@ def _dispatch(func, args, kwargs):
     lands = reads if asked is None else torch.device(asked).type == NAME
     if not reads and not lands:
         return func(*args, **kwargs)
-    name = func.overloadpacket.__name__
+    name, entered = func.overloadpacket.__name__, time.process_time()
     if name == "copy_":
         lands = isinstance(args[0], _OnDevice)
     _check(name, args, kwargs, leaves)
@@ -137,7 +163,9 @@ def _dispatch(func, args, kwargs):
     plain_kwargs = {key: _held(value) for key, value in kwargs.items()}
     if asked is not None:
         plain_kwargs["device"] = torch.device("cpu")
-    result = func(*_held(args), **plain_kwargs)
+    plain_args, began = _held(args), time.process_time()
+    result = func(*plain_args, **plain_kwargs)
+    _clock.lap(waits, time.process_time() - began, entered)
     if not lands:
         return result
     if name.endswith("_") and not name.endswith("__") and torch.Tag.inplace_view not in func.tags:

@@ -1,9 +1,9 @@
 """Time tricc against a compiled sequential Ls-AD-VC and against cblearn, with quality and peak memory.
 
-    python benchmarks/speed.py --data DIR [--cases ls-food auto-food ...]
+    python benchmarks/speed.py --data DIR [--cases food things ...]
 
-DIR holds food/triplets.csv; every other case is simulated. The rivals need the benchmark extra. The output
-is Markdown. Every contender runs in a fresh process, from an array of rows to labels on the host.
+DIR holds the public sets food and things; every other case is simulated. The rivals need the benchmark extra.
+The output is Markdown. Every contender runs in a fresh process, from an array of rows to labels on the host.
 benchmarks/gpu.py runs the same cases on a GPU.
 """
 
@@ -25,7 +25,21 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from speed_cases import CASES, COMPILED, COUNTED, FOOD, PIECE, SOE, TSTE, Data, Run, read_food, write_rows
+import things
+from measures import peak_bytes
+from speed_cases import (
+    CASES,
+    COMPILED,
+    COUNTED,
+    SOE,
+    THINGS,
+    TSTE,
+    YARDSTICK,
+    Data,
+    Run,
+    public_rows,
+    write_rows,
+)
 
 GIB = 2**30
 DIMENSIONS = 4  # of the rivals' embeddings, as in the paper
@@ -41,7 +55,6 @@ class Result:
     peak: float  # GiB of the whole process, less a mapped file
     device_peak: float | None
     n_clusters: int
-    cost: int
     ari: float | None
 
 
@@ -67,9 +80,10 @@ def embed_and_cluster(name: str, rows: np.ndarray, data: Data, starts: int) -> n
     from sklearn.cluster import KMeans
     from sklearn.mixture import BayesianGaussianMixture
 
-    anchored = rows if data == FOOD else np.concatenate([rows, rows[:, [1, 0, 2]]])
+    anchored = rows if data.kind == "anchor" else np.concatenate([rows, rows[:, [1, 0, 2]]])
     if name == SOE:
-        points = embedding.SOE(DIMENSIONS, n_init=starts, random_state=0).fit_transform(anchored)
+        options = things.SOE_OPTIONS if data == THINGS else {"n_components": DIMENSIONS}
+        points = embedding.SOE(**options, n_init=starts, random_state=0).fit_transform(anchored)
         return KMeans(data.k, n_init=10, random_state=0).fit_predict(points)
     points = embedding.TSTE(DIMENSIONS, random_state=0).fit_transform(anchored)
     return BayesianGaussianMixture(n_components=20, max_iter=500, random_state=0).fit_predict(points)
@@ -95,18 +109,8 @@ def measure(run: Run, path: Path, truth: np.ndarray | None, args: argparse.Names
 
     from sklearn.metrics import adjusted_rand_score
 
-    pieces = (labels[rows[start : start + PIECE]].T for start in range(0, len(rows), PIECE))
-    cost = sum(int(np.count_nonzero((a != b) | (a == c))) for a, b, c in pieces)
-    ari = None if truth is None else adjusted_rand_score(truth, labels)
-    return Result(min(times), peak, device_peak, len(np.unique(labels)), cost, ari)
-
-
-def peak_bytes() -> float:
-    if sys.platform == "darwin":
-        import resource
-
-        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return 1024 * float(system_fact("/proc/self/status", r"VmHWM:\s*(\d+)") or "nan")
+    ari = None if truth is None else adjusted_rand_score(truth[truth >= 0], labels[truth >= 0])
+    return Result(min(times), peak, device_peak, len(np.unique(labels)), ari)
 
 
 def system_fact(path: str, pattern: str) -> str | None:
@@ -136,7 +140,7 @@ def in_fresh_process(function: Callable[..., Any], *args: Any) -> Any:
 
 def obstacle(run: Run, args: argparse.Namespace) -> str | None:
     data, name, _ = run
-    if data == FOOD and args.data is None:
+    if data.public and args.data is None:
         return "needs --data"
     if name in NEEDS and not importlib.util.find_spec(NEEDS[name]):
         return f"needs {NEEDS[name]}"
@@ -154,63 +158,55 @@ def header(*cells: str) -> None:
 
 
 def measure_all(cases: Cases, args: argparse.Namespace) -> dict[Run, Result]:
-    """Print one line a run. Runs on the same answers follow each other."""
+    """Runs on the same answers follow each other. One that cannot be made is left out, with a message."""
     runs, results = list(dict.fromkeys(run for case in cases.values() for run in case)), {}
-    header("answers", "method", "seconds", "peak GiB", "clusters", "cost", "ARI")
     for data in dict.fromkeys(run.data for run in runs):
         with tempfile.TemporaryDirectory() as folder:
             path, truth = Path(folder) / "rows.npy", None
             for run in (run for run in runs if run.data == data):
-                name = run.method if run.device == "cpu" else f"{run.method} on {run.device}"
-                if reason := obstacle(run, args):
-                    row(data, name, reason, "", "", "", "")
-                    continue
-                if not path.exists():
-                    truth = in_fresh_process(write_rows, data, path, args.data)
-                try:
-                    result = results[run] = in_fresh_process(measure, run, path, truth, args)
-                except MemoryError:
-                    row(data, name, "does not fit in memory", "", "", "", "")
-                    continue
-                peak = f"{result.peak:.2f}" + (
-                    f" + {result.device_peak:.2f} GPU" if result.device_peak else ""
-                )
-                ari = "" if result.ari is None else f"{result.ari:.3f}"
-                row(data, name, f"{result.seconds:.3g}", peak, result.n_clusters, f"{result.cost:,}", ari)
+                if not (reason := obstacle(run, args)):
+                    if not path.exists():
+                        truth = in_fresh_process(write_rows, data, path, args.data)
+                    try:
+                        results[run] = in_fresh_process(measure, run, path, truth, args)
+                    except MemoryError:
+                        reason = "does not fit in memory"
+                print(f"{run.name} on {data}: {reason or results[run]}", file=sys.stderr)
     return results
 
 
-def print_ratios(cases: Cases, results: dict[Run, Result]) -> None:
-    header("case", "against", "ratio")
+def print_results(cases: Cases, results: dict[Run, Result]) -> None:
+    """A row for each run of a case. A run on other answers serves only as the unit of time."""
+    header("case", "answers", "method", "seconds", "ratio", "peak GiB", "clusters", "ARI")
     for name, (own, *others) in cases.items():
-        for other in others:
-            if own in results and other in results:
-                ratio = results[own].seconds / results[other].seconds
-                figure = f"{ratio:.3g}× the time" if ratio > 0.5 else f"{1 / ratio:.3g}× faster"
-                row(name, difference(own, other), figure)
-
-
-def difference(own: Run, other: Run) -> str:
-    """Name the other run by what sets it apart."""
-    if other.method != own.method:
-        return other.method if other.data == own.data else f"{other.method} on {other.data}"
-    if other.data == own.data:
-        return "the CPU"
-    return "a tenth of the answers" + " and of the items" * (other.data.n_items < own.data.n_items)
+        if own not in results:
+            continue
+        unit = results.get(YARDSTICK) if YARDSTICK in others else None
+        for run in (own, *(other for other in others if other in results and other.data == own.data)):
+            result = results[run]
+            if run != own:
+                ratio = f"{result.seconds / results[own].seconds:.3g}× the first's time"
+            else:
+                ratio = f"{result.seconds / unit.seconds:.3g} units" if unit else ""
+            peak = f"{result.peak:.2f}" + (f" + {result.device_peak:.2f} GPU" if result.device_peak else "")
+            ari = "" if result.ari is None else f"{result.ari:.3f}"
+            first = (name, own.data) if run == own else ("", "")
+            row(*first, run.name, f"{result.seconds:.3g}", ratio, peak, result.n_clusters, ari)
 
 
 def print_counts(cases: Cases, folder: Path | None) -> None:
     """What a whole fit asks of an accelerator, counted on the pretend one."""
     import pretend_device
 
-    runs = [run for run in COUNTED if any(run in case for case in cases.values())]
+    runs = {name: case[0] for name, case in cases.items() if name in COUNTED}
     if not (runs and folder and pretend_device.AVAILABLE):
         return
-    header("answers", "method", "tensor operations", "that launch a kernel", "waits and uploads")
-    for data, method, _ in runs:
-        options = {"method": method, "kind": data.kind}
-        counts = pretend_device.run(pretend_device.counted_fit, read_food(folder), options)[1]
-        row(data, method, *(f"{counts[what]:,}" for what in ("operations", "launches", "waits")))
+    header("case", "tensor operations", "that launch a kernel", "waits and uploads", "share on the host")
+    for name, (data, method, _) in runs.items():
+        rows, options = public_rows(data, folder), {"method": method, "kind": data.kind}
+        counts = pretend_device.run(pretend_device.counted_fit, rows, options)[1]
+        share = pretend_device.run(pretend_device.host_share, rows, options)
+        row(name, *(f"{counts[what]:,}" for what in ("operations", "launches", "waits")), f"{share:.1%}")
 
 
 def parse(description: str, device: str | None = None) -> argparse.Namespace:
@@ -218,7 +214,7 @@ def parse(description: str, device: str | None = None) -> argparse.Namespace:
     parser = argparse.ArgumentParser(
         description=description, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("--data", type=Path, metavar="DIR", help="the folder that holds food/triplets.csv")
+    parser.add_argument("--data", type=Path, metavar="DIR", help="the folder that holds food and things")
     parser.add_argument(
         "--cases", nargs="+", choices=CASES, default=list(CASES), metavar="CASE", help=", ".join(CASES)
     )
@@ -233,8 +229,9 @@ def parse(description: str, device: str | None = None) -> argparse.Namespace:
     args = parser.parse_args()
     if min(args.repeats, args.soe_starts) < 1:
         parser.error("--repeats and --soe-starts must be at least 1")
-    if args.data is not None and not (args.data / "food" / "triplets.csv").is_file():
-        parser.error(f"{args.data} holds no food/triplets.csv")
+    for needed in ("food/triplets.csv", "things/train.npy") if args.data else ():
+        if not (args.data / needed).is_file():
+            parser.error(f"{args.data} holds no {needed}")
     try:
         print(in_fresh_process(machine, args.device))
     except ValueError as error:
@@ -245,7 +242,7 @@ def parse(description: str, device: str | None = None) -> argparse.Namespace:
 def main() -> None:
     args = parse(__doc__)
     cases = {name: CASES[name] for name in args.cases}
-    print_ratios(cases, measure_all(cases, args))
+    print_results(cases, measure_all(cases, args))
     print_counts(cases, args.data)
 
 

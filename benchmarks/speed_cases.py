@@ -5,8 +5,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import things
 
-PIECE = 10_000_000  # rows simulated or scored at a time
+PIECE = 10_000_000  # rows simulated at a time
 COMPILED, SOE, TSTE = "compiled Ls-AD-VC", "SOE + k-means", "t-STE + mixture"
 
 
@@ -20,27 +21,25 @@ class Blobs(NamedTuple):
 
 @dataclass(frozen=True)
 class Data:
-    """Simulated by the paper's generator, or by distances in ``blobs``; Food where ``noise`` is None."""
+    """Simulated by the paper's generator, or by distances in ``blobs``, or made from a ``public`` set."""
 
     n_items: int
     n_answers: int
     k: int
-    noise: float | None
+    noise: float = 0.0
     blobs: Blobs | None = None
     mapped: bool = False
+    public: str | None = None  # its name
+    kind: str = "odd-one-out"
 
     def __str__(self) -> str:
-        if self.noise is None:
-            return "Food"
-        size = f"{self.n_items:,} items, {self.n_answers:,} answers{' (mapped)' * self.mapped}"
+        if self.public:
+            return self.public
+        size = f"{self.n_items:,} items, {self.n_answers / 1e6:g}M answers{' (mapped)' * self.mapped}"
         if self.blobs is None:
             return f"{size}, {self.k} planted clusters, {self.noise:.0%} wrong"
         blobs = f"{self.k} {'unequal ' * bool(self.blobs.sizes)}blobs in {self.blobs.dimensions}-D"
         return f"{size}, {blobs}, {self.noise:.0%} wrong"
-
-    @property
-    def kind(self) -> str:
-        return "anchor" if self.noise is None else "odd-one-out"
 
 
 class Run(NamedTuple):
@@ -48,58 +47,59 @@ class Run(NamedTuple):
     method: str
     device: str = "cpu"
 
+    @property
+    def name(self) -> str:
+        return self.method if self.device == "cpu" else f"{self.method} on {self.device}"
 
-FOOD = Data(100, 190_376, 3, None)
+
+FOOD = Data(100, 190_376, 3, public="Food", kind="anchor")
+THINGS = Data(things.N_ITEMS, 455_728, things.N_CATEGORIES, public="THINGS")
+FULL_THINGS = replace(THINGS, n_answers=things.FULL_STUDY, public="4.7M answers simulated from THINGS")
 LARGE = Data(1854, 4_700_000, 8, 0.1)
 MANY_CLUSTERS = Data(1854, 4_700_000, 27, 0.2)
 MEDIUM = Data(500, 100_000, 10, 0.1)
 GRADED = Data(1840, 4_700_000, 27, 0.3, Blobs(40, 6, (240, 11)))
-MANY_BLOBS = Data(1500, 150_000, 50, 0.1, Blobs(32, 4))
 GRADED_ITEMS = Data(20_000, 2_000_000, 100, 0.1, Blobs(32, 4))
 YARDSTICK = Run(LARGE, COMPILED)
-
-
-def against_a_tenth(data: Data, method: str, items: int = 1) -> list[Run]:
-    """The same with a tenth of the answers, over 1 / ``items`` of the items."""
-    smaller = replace(data, n_answers=data.n_answers // 10, n_items=data.n_items // items)
-    return [Run(data, method), Run(smaller, method)]
-
 
 #: One of tricc's runs, and then the runs that its time is divided by.
 CASES = {
     "ls-large": [Run(LARGE, "ls-ad-vc"), YARDSTICK],
     "ls-food": [Run(FOOD, "ls-ad-vc"), Run(FOOD, COMPILED)],
-    "min-cost-food": [Run(FOOD, "min-cost")],
-    "auto-food": [Run(FOOD, "auto"), Run(FOOD, SOE), Run(FOOD, TSTE)],
-    "auto-medium": [Run(MEDIUM, "auto"), Run(MEDIUM, SOE), Run(MEDIUM, TSTE)],
-    "auto-large": [Run(MANY_CLUSTERS, "auto"), YARDSTICK],
-    "auto-items": [Run(Data(100_000, 5_000_000, 10, 0.1), "auto"), YARDSTICK],
-    "auto-mapped": [Run(Data(1000, 100_000_000, 10, 0.1, mapped=True), "auto")],
-    "graded-large": [Run(GRADED, "auto"), Run(GRADED, COMPILED), YARDSTICK],
-    "graded-blobs": [Run(MANY_BLOBS, "auto")],
-    "graded-items": [Run(GRADED_ITEMS, "auto")],
-    "ls-scaling": against_a_tenth(LARGE, "ls-ad-vc"),
-    "auto-scaling": against_a_tenth(MANY_CLUSTERS, "auto"),
-    "graded-scaling": against_a_tenth(GRADED, "auto"),
-    "graded-item-scaling": against_a_tenth(GRADED_ITEMS, "auto", items=10),
+    "min-cost-food": [Run(FOOD, "min-cost"), YARDSTICK],
+    "food": [Run(FOOD, "auto"), Run(FOOD, SOE), Run(FOOD, TSTE)],
+    "things": [Run(THINGS, "auto"), Run(THINGS, SOE)],
+    "things-full": [Run(FULL_THINGS, "auto"), YARDSTICK],
+    "graded-large": [Run(GRADED, "auto"), YARDSTICK],
+    "graded-20k": [Run(GRADED_ITEMS, "auto"), YARDSTICK],
+    "graded-100k": [Run(Data(100_000, 5_000_000, 50, 0.1, Blobs(32, 4)), "auto"), YARDSTICK],
+    "planted-medium": [Run(MEDIUM, "auto"), Run(MEDIUM, SOE), Run(MEDIUM, TSTE)],
+    "planted-large": [Run(MANY_CLUSTERS, "auto"), YARDSTICK],
+    "planted-sparse": [Run(Data(20_000, 1_000_000, 20, 0.1), "auto"), YARDSTICK],
+    "planted-100k": [Run(Data(100_000, 5_000_000, 10, 0.1), "auto"), YARDSTICK],
+    "planted-mapped": [Run(Data(1000, 100_000_000, 10, 0.1, mapped=True), "auto"), YARDSTICK],
 }
-#: The runs whose tensor operations are counted, if their case is chosen.
-COUNTED = (Run(FOOD, "auto"), Run(FOOD, "min-cost"), Run(FOOD, "ls-ad-vc"))
+#: The cases whose tensor operations are counted.
+COUNTED = ("food", "things-full", "min-cost-food", "ls-food")
 
 
 def write_rows(data: Data, path: Path, folder: Path | None) -> np.ndarray | None:
-    """Save the rows as int32, and return the true labels if there are any."""
-    if data.noise is None:
-        np.save(path, read_food(folder))
-        return None
+    """Save the rows as int32, and return the true labels if there are any, with −1 for unknown."""
+    if data.public:
+        np.save(path, public_rows(data, folder))
+        return None if data == FOOD else things.categories(folder)
     rows = np.lib.format.open_memmap(path, "w+", np.int32, (data.n_answers, 3))
     truth = (_fill_planted if data.blobs is None else _fill_graded)(rows, data)
     rows.flush()
     return truth
 
 
-def read_food(folder: Path) -> np.ndarray:
-    return np.loadtxt(folder / "food" / "triplets.csv", delimiter=",", dtype=np.int32)
+def public_rows(data: Data, folder: Path) -> np.ndarray:
+    if data == FOOD:
+        return np.loadtxt(folder / "food" / "triplets.csv", delimiter=",", dtype=np.int32)
+    if data == THINGS:
+        return things.rows(folder)
+    return things.simulated(things.similarities(folder), data.n_answers, seed=0)
 
 
 def _fill_planted(rows: np.ndarray, data: Data) -> np.ndarray:

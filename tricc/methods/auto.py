@@ -85,7 +85,6 @@ class AutoClustering(TripletClusterer):
     _distributes = True
     # As in the pickles of 0.1.0.
     equal_workers: bool = False
-    _structure_support: dict[str, float] | None = None  # the share of the resamples with each structure
     _careless: np.ndarray | None = None  # for each worker of ``attention_``, the chance of being careless
 
     def __init__(

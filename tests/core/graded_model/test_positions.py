@@ -46,11 +46,13 @@ def test_the_likelihood_equals_a_plain_loop_and_its_gradient_autograds(kind, att
     )
 
 
-def test_the_draws_are_standard_normal_and_come_in_mirrored_pairs():
-    noise = positions._noise_pool(torch.empty(500, 4), 6, plain.generator())
-    draws = torch.stack([noise(step).flatten() for step in range(6)])
-    assert torch.equal(draws[::2], -draws[1::2])
-    np.testing.assert_allclose(draws[::2] @ draws[::2].T / 2000, np.eye(3), atol=0.1)
+@pytest.mark.parametrize("sweep", [1, 2, 3])
+def test_the_draws_are_standard_normal_and_each_slice_gets_mirrored_pairs(sweep):
+    noise = positions._noise_pool(torch.empty(500, 4), 6 * sweep, sweep, plain.generator())
+    first, second = torch.stack(list(noise)).view(3, 2, sweep, 2000).unbind(1)
+    assert torch.equal(first, -second)
+    draws = first.flatten(0, 1)
+    np.testing.assert_allclose(draws @ draws.T / 2000, np.eye(3 * sweep), atol=0.12)
 
 
 def mapped(answers):

@@ -50,7 +50,10 @@ class FlatAnalysis:
         standing = [DECISIVE_NATS if fit.k == 1 else self._evidence(fit) for fit in self.fits]
         # Soft fits are ranked by more than their evidence, and the study itself chose the first.
         standing = [standing[0], *(min(each, standing[0]) for each in standing[1:])]
-        scale = math.sqrt(self.task.rows.n_answers / rows.n_answers)
+        # A pair's answers bear on the evidence only as far as both of its labels are known.
+        known = torch.stack([fit.confidence.mean() - 1 / fit.k for fit in self.fits]).cpu().clamp(min=0)
+        known /= strays.new_tensor([1 - 1 / max(fit.k, 2) for fit in self.fits])
+        scale = known.square() * math.sqrt(self.task.rows.n_answers / rows.n_answers)
         ks = [
             self.fits[place].k for place in (strays * scale + strays.new_tensor(standing)).argmax(1).tolist()
         ]

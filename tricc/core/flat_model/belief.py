@@ -24,6 +24,7 @@ from tricc.core.shared.prior import log_shares, share_cost
 
 UNITS_PER_NAT = 1 << 16  # messages are summed as whole numbers, this many to a nat
 MAX_ROUNDS = 80
+SETTLED = 0.01  # a round that changes less than this share of what was learnt is the last
 WARM_UP = 8  # rounds before ε is first estimated
 WARY_ROUNDS = 24  # the same in a run that suspects the workers
 JUDGE_EVERY = 4  # rounds between estimates of the workers' attention
@@ -40,7 +41,7 @@ def propagate(task: Task, start: Tensor, *, wary: bool = False) -> Fit:
     items = [torch.stack(chunk[:3]).long().view(1, -1).expand(k, -1) for chunk in chunks]
     weights = [chunk.ones().double() for chunk in chunks]
     beliefs = rows.zeros(k, n, dtype=torch.float64).scatter_(0, start[None], 0.5) + 0.5 / k
-    messages = [beliefs.new_ones(k, 3, len(chunk.a)) for chunk in chunks]
+    messages = [beliefs.new_ones(k, 3, len(chunk.a), dtype=torch.float32) for chunk in chunks]
     noise = min(max(flat_fit.noise_under(rows, task.kind, start), chance / 8), chance / 2)
     shares = beliefs.new_full((k,), -math.log(k))
     grain = min(UNITS_PER_NAT, 2**48 // rows.n_answers)
@@ -55,14 +56,14 @@ def propagate(task: Task, start: Tensor, *, wary: bool = False) -> Fit:
     for step in range(MAX_ROUNDS):
         task.tick()
         ratios = [math.exp(ratio) for ratio in flat_fit.log_ratios(task.kind, noise)]
-        excess = torch.stack([beliefs.new_full((1,), ratio - 1) for ratio in ratios])
-        relative = None if attentive is None else attentive / (1 - noise / chance)
-        fields, sums = torch.zeros_like(beliefs), beliefs.new_zeros(4)
+        excess = torch.stack([beliefs.new_full((1,), ratio - 1) for ratio in ratios]).float()
+        relative = None if attentive is None else attentive.float() / (1 - noise / chance)
+        fields, sums, held = torch.zeros_like(beliefs), beliefs.new_zeros(4), beliefs.clamp(min=1e-10).float()
         suspecting = wary and step < warm_up
         judging = task.n_workers and (suspecting or (step - warm_up) % JUDGE_EVERY == 0 < step)
         histograms = rows.zeros(task.n_workers, attention.BINS) if judging else histograms
         for chunk, index, weight, message, workers in zip(chunks, items, weights, messages, who, strict=True):
-            cavity = beliefs.gather(1, index).view(k, 3, -1).div_(message)
+            cavity = held.gather(1, index).view(k, 3, -1).div_(message)
             norms = cavity.sum(0)
             own: Tensor | None = (
                 None if relative is None or workers is None else relative.index_select(0, workers)
@@ -75,8 +76,8 @@ def propagate(task: Task, start: Tensor, *, wary: bool = False) -> Fit:
                 )
             total = 1 + (gains if own is None else gains.mul_(own)).sum(0, keepdim=True)
             terms = torch.cat([(total * norms.prod(0)).log(), (alone + gains) / total])
-            sums += terms.mul_(grain).round_() @ weight
-            logs = message.lerp_(fresh, 0.75 if step else 1.0).log().mul_(grain).round_()
+            sums += terms.mul_(grain).round_().double() @ weight
+            logs = message.lerp_(fresh, 0.75 if step else 1.0).log().mul_(grain).round_().double()
             fields.scatter_add_(1, index, (logs if chunk.weights is None else logs.mul_(weight)).view(k, -1))
         from_answers, *settled = (rows.total(sums) / grain).tolist()
         bethe = partition + from_answers + correction  # all of the beliefs that this round began with
@@ -94,7 +95,7 @@ def propagate(task: Task, start: Tensor, *, wary: bool = False) -> Fit:
                 attentive, correction = (
                     (judged.mean, float(judged.correction)) if judged.differ else (None, 0.0)
                 )
-        if step > warm_up + 3 and float((beliefs - before).abs().sum()) < 1e-3 * n:
+        if step > warm_up + 3 and _settled(beliefs, before):
             break
 
     confidence, labels = beliefs.max(0)
@@ -119,6 +120,12 @@ def propagate(task: Task, start: Tensor, *, wary: bool = False) -> Fit:
     )
 
 
+def _settled(beliefs: Tensor, before: Tensor) -> bool:
+    """Whether a round has changed little beside what the beliefs (k, n) have learnt."""
+    learnt = (beliefs - 1 / len(beliefs)).abs_().sum()
+    return bool((beliefs - before).abs_().sum() < (learnt * SETTLED).clamp(min=1e-3 * beliefs.shape[1]))
+
+
 def _messages(cavity: Tensor, ratios: list[float], relative: Tensor | None = None) -> tuple[Tensor, Tensor]:
     """The messages (k, 3, m), and the chances that only ab, only ac or only bc share a label (3, m).
 
@@ -139,4 +146,4 @@ def _messages(cavity: Tensor, ratios: list[float], relative: Tensor | None = Non
     all_three = both.mul_(a).sum(0)
     if relative is not None:
         torch.addcmul(1 - relative, fresh, relative, out=fresh)
-    return fresh.clamp_(min=1e-12), torch.stack(pairs) - all_three
+    return fresh.clamp_(min=1e-7), torch.stack(pairs) - all_three

@@ -81,7 +81,7 @@ class FlatSearch:
         if sample.rows.n_answers <= DECISIVE_NATS:
             return one_cluster(sample.rows)
         labels = k_means(self._points, min(2 * self._rank + 2, len(self._points) // 2), sample.generator)
-        if sample.rows.n_answers < MANY_ANSWERS or not self._rank:
+        if self._task.rows.n_answers < MANY_ANSWERS or not self._rank:
             return flat_fit.assess(sample, flat_fit.settle(sample, labels))
         # Merges cost one pass, and moves many. Flat clusters that the spectrum shows need few.
         return flat_fit.assess(sample, flat_fit.settle(sample, flat_fit.merge(sample, labels), rounds=1))

@@ -16,13 +16,14 @@ from tricc.core.graded_model.positions import Positions, fit_positions
 from tricc.core.graded_model.proposals import extended, kept_whole, lloyd
 from tricc.core.graded_model.resamples import Typical
 from tricc.core.graded_model.slices import Slices, slices_of
-from tricc.core.shared import block_search
+from tricc.core.shared import attention, block_search, spectral
 from tricc.core.shared.fit import Fit, Map, Task, forked, one_cluster
 from tricc.core.shared.resampling import MOST_SPLITS, Splits, Verdict
 from tricc.core.shared.rows import Rows
 from tricc.core.shared.sample import thin
 from tricc.support.names import MOST_CENTRAL
 
+CAREFUL_SHARE = 0.75  # of the answers; if careful workers gave fewer, the map is started again
 SHORTLIST = 8  # values of k among which the resamples choose
 RESAMPLED_CELLS, LEAST_SPLITS = 600_000, 4  # splits × sampled items × clusters, unless that leaves fewer
 SHIFTED_CELLS = 1 << 25  # splits × all the items × dimensions, likewise
@@ -40,10 +41,20 @@ class GradedAnalysis:
 
     @classmethod
     def fitted(cls, task: Task, start: Tensor) -> "GradedAnalysis":
-        """From rough coordinates (n, d)."""
+        """From rough coordinates (n, d). Many clickers hide their fainter directions, so the map is then
+        started again from those of the careful workers.
+        """
         task = replace(task, generator=forked(task.generator))  # the flat search goes on as if alone
         slices = slices_of(task)
-        return cls(replace(task, rows=slices.rows), slices, fit_positions(task, slices, start))
+        task = replace(task, rows=slices.rows)
+        found = fit_positions(task, slices, start)
+        if task.n_workers and found.histograms is not None:
+            workers = attention.judge(found.histograms, attention.pooled(found.histograms))
+            careful = workers.careful_rows(task.rows)
+            if careful.n_answers < CAREFUL_SHARE * task.rows.n_answers:
+                start = spectral.coordinates(careful, task.kind, careful.degrees(), task.generator)[0]
+                found = fit_positions(task, slices, start, found.attention)
+        return cls(task, slices, found)
 
     @property
     def evidence(self) -> float:

@@ -1,21 +1,45 @@
 """The typical one of several partitions of the same items."""
 
+import torch
 from torch import Tensor
 
+from tricc.core.graded_model.maps import LEAST_MEMBERS
 from tricc.core.graded_model.mixture import members
-from tricc.core.graded_model.proposals import lloyd
+from tricc.core.graded_model.proposals import kept_whole
 
-ROUNDS = 4
+CANDIDATES = 8  # partitions among which the medoid is sought
+ROUNDS = 8
+STAYING = 1e-3  # pairs. An item stays unless it gains more, so that rounding decides nothing.
+
+
+def medoid(partitions: Tensor, k: int) -> Tensor:
+    """Of the first few partitions (r, n), all of k clusters, the one nearest to all. -> (n,)"""
+    joined = _joined(members(partitions, k))
+    return partitions[(2 * joined.mean(1) - joined.diagonal()).argmax(0, keepdim=True)][0]
 
 
 def consensus(partitions: Tensor, k: int) -> Tensor:
-    """Labels that agree with the partitions (r, n), all of k clusters, on as many pairs as could be found.
+    """Labels that join the pairs which the partitions (r, n), all of k clusters, join. -> (n,)
 
-    The partition nearest to the others (their medoid) is improved by k-means, with an item's clusters in all
-    of them for its coordinates. -> (n,)
+    Items move from the medoid. A pair gains the share of the partitions that join it, less a
+    threshold (Binder's loss). For the best expected F-score over pairs, that threshold is half of the F-score
+    between two partitions. So a cluster that few partitions have shrinks to its core.
     """
-    count, n = partitions.shape
-    coordinates = members(partitions, k).view(count * k, n)
-    together = (coordinates @ coordinates.T).double().square_().view(count, k, count, k).sum((1, 3))
-    medoid = (2 * together.mean(1) - together.diagonal()).argmax(0, keepdim=True)
-    return lloyd(coordinates.T[None], partitions[medoid], k, ROUNDS)[0][0]
+    labels, tables = medoid(partitions, k), members(partitions, k)
+    joined, table = _joined(tables), tables.flatten(0, 1)
+    threshold = (joined.mean() / joined.diagonal().mean() / 2).float()
+    for _ in range(ROUNDS):
+        own = members(labels, k)
+        sizes = own.sum(1)
+        gains = torch.addmm(sizes[:, None] * -threshold, own @ table.T, table, alpha=1 / len(partitions))
+        moved = gains.addcmul_(own, threshold + STAYING - 1).max(0).indices  # no item pairs with itself
+        dwindling = members(moved, k).sum(1) < sizes.clamp(max=LEAST_MEMBERS)
+        labels = kept_whole(torch.where(dwindling[labels], labels, moved)[None], labels[None])[0]
+    return labels
+
+
+def _joined(tables: Tensor) -> Tensor:
+    """How many pairs each of the first partitions joins that each partition joins. (r, k, n) -> (first, r)"""
+    count, k, _ = tables.shape
+    common = tables[:CANDIDATES].flatten(0, 1) @ tables.flatten(0, 1).T
+    return common.double().square_().view(-1, k, count, k).sum((1, 3))

@@ -41,7 +41,8 @@ class Likelihood:
         """Of the log-likelihood, where ``logits`` are those of the points. -> (b, n, d)"""
         shares = logits.softmax(1)
         chosen = shares[:, :1]
-        followed = chosen.div(chosen + self._by_row((1 / attentive - 1) / self._options))  # and not clicked
+        odds = self._by_row(attentive.reciprocal().sub_(1))  # of a random click
+        followed = chosen.div(chosen.add(odds, alpha=1 / self._options))  # the chance that it was none
         if self.rows.worth is not None:
             followed *= self.rows.worth
         chosen.sub_(1)

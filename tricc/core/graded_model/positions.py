@@ -7,7 +7,7 @@ slice of the answers, and scales its gradient up to all of them.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import chain, repeat
 
@@ -27,9 +27,7 @@ FIRST_SPREAD = 0.2  # of the width of each axis
 FIRST_ATTENTION = 0.82
 FIRST_PRIOR_WEIGHT = 0.3
 MOST_STEPS, LEAST_STEPS, LEAST_SWEEPS = 128, 64, 3
-VISITED_ROWS = (
-    48_000_000  # over all the steps. Many items get fewer steps, as their spectral start is better.
-)
+VISITED_ROWS = 48_000_000  # over all the steps. Many items get fewer steps, as their start is better.
 RATE = 0.15  # with one slice. More slices bring more noise, and the rate falls with their root.
 MOMENTUM, MEMORY = 0.8, 0.9  # Adam's β₁ and β₂, short because the whole fit is
 JUDGING_STEPS = 8  # between estimates of the attention
@@ -59,30 +57,33 @@ class Positions:
         return float((1 - self.spread.square() / self.prior).sum())
 
 
-def _noise_pool(like: Tensor, steps: int, generator: torch.Generator) -> Callable[[int], Tensor]:
-    """Standard normal draws shaped ``like``, from one upload. Each odd step mirrors the one before."""
+def _noise_pool(like: Tensor, steps: int, sweep: int, generator: torch.Generator) -> Iterator[Tensor]:
+    """Standard normal draws shaped ``like``, from one upload. For each slice they come in mirrored pairs."""
     size, stride = like.numel(), like.shape[-1] + 7
     pool = torch.randn(size + steps * stride, generator=generator, dtype=like.dtype, device="cpu")
     signed = (pool := pool.to(like.device)), -pool
-    return lambda step: signed[step % 2].as_strided(like.shape, (like.shape[1], 1), step // 2 * stride)
+    for step in range(steps):
+        turn, place = divmod(step, sweep)
+        offset = (turn // 2 * sweep + place) * stride
+        yield signed[(turn + place) % 2].as_strided(like.shape, (like.shape[1], 1), offset)
 
 
-def fit_positions(task: Task, slices: Slices, start: Tensor) -> Positions:
-    """From rough coordinates (n, d). The learning rate falls to 0 over the second half of the steps.
+def fit_positions(task: Task, slices: Slices, start: Tensor, attentive: Tensor | None = None) -> Positions:
+    """From rough coordinates (n, d), and any estimate of the workers' attention.
 
-    Over the first half the prior's weight rises to 1, so that no dimension is switched off before it has had
-    time to find its use.
+    Over the first third of the steps the prior's weight rises to 1, so that no dimension is switched off
+    before it has had time to find its use. Over the second half the learning rate falls to 0.
     """
     rows, sweep = slices.rows, slices.count
     steps = min(max(VISITED_ROWS * sweep // rows.n_rows, LEAST_STEPS), MOST_STEPS)
     steps = sweep * max(math.ceil(steps / sweep), LEAST_SWEEPS)
     scored = sweep * math.ceil(SCORED_STEPS / sweep)
     climber = _Climber(start[:, : min(MOST_DIMENSIONS, len(start) - 1)])
-    noise, judge = _noise_pool(climber.z, steps, task.generator), _Judge(task, slices)
+    noise, judge = _noise_pool(climber.z, steps, sweep, task.generator), _Judge(task, slices, attentive)
     total = rows.zeros()
     for step, likelihood in zip(range(steps), chain.from_iterable(repeat(slices)), strict=False):
         task.tick()
-        points = climber.draw(noise(step))[None]
+        points = climber.draw(next(noise))[None]
         logits, left = likelihood.logits(points), steps - step
         if left <= scored:
             total += likelihood.terms(likelihood.ratios(logits), judge.attentive).sum()
@@ -90,7 +91,7 @@ def fit_positions(task: Task, slices: Slices, start: Tensor) -> Positions:
             likelihood.count(judge.counting, likelihood.ratios(logits))
             judge.conclude(left)
         slope = rows.total(likelihood.gradient(points, logits, judge.attentive)[0])
-        prior_weight = min(1, FIRST_PRIOR_WEIGHT + (1 - FIRST_PRIOR_WEIGHT) * 2 * step / steps)
+        prior_weight = min(1, FIRST_PRIOR_WEIGHT + (1 - FIRST_PRIOR_WEIGHT) * 3 * step / steps)
         climber.climb(slope, sweep / prior_weight, RATE / math.sqrt(sweep) * min(1, 2 * left / steps))
 
     mean, spread, divergence = climber.result()
@@ -118,7 +119,7 @@ class _Climber:
         )
         self.z, self._log_sigma, self._log_scale = self._state.split([n, n, 1])
         self._first, self._second, self._ascent = (torch.zeros_like(self._state) for _ in range(3))
-        self._steps = 0
+        self._ascents, self._steps = self._ascent.split([n, n, 1]), 0
 
     def draw(self, noise: Tensor) -> Tensor:
         """The positions for standard normal noise. (n, d) -> (n, d)"""
@@ -129,20 +130,23 @@ class _Climber:
 
     def climb(self, slope: Tensor, weight: float, rate: float) -> None:
         """Take a step, given the log-likelihood's gradient at the last draw and its ``weight``."""
-        n, self._steps = len(slope), self._steps + 1
-        slope, ascent = slope.mul_(self._scale * weight), self._ascent
-        torch.sub(slope, self.z, out=ascent[:n])
-        torch.addcmul(self._offset.mul_(slope).add_(1), self._sigma, self._sigma, value=-1, out=ascent[n:-1])
-        torch.sum(self._drawn.mul_(slope), 0, out=ascent[-1])
+        self._steps += 1
+        slope, ascent, (of_z, of_sigma, of_scale) = (
+            slope.mul_(self._scale * weight),
+            self._ascent,
+            self._ascents,
+        )
+        torch.sub(slope, self.z, out=of_z)
+        torch.addcmul(self._offset.mul_(slope).add_(1), self._sigma, self._sigma, value=-1, out=of_sigma)
+        torch.sum(self._drawn.mul_(slope), 0, keepdim=True, out=of_scale)
         self._first.lerp_(ascent, 1 - MOMENTUM)
         self._second.mul_(MEMORY).addcmul_(ascent, ascent, value=1 - MEMORY)
         unbiased = math.sqrt(1 - MEMORY**self._steps) / (1 - MOMENTUM**self._steps)
         self._state.addcdiv_(
             self._first, torch.sqrt(self._second, out=ascent).add_(1e-8), value=rate * unbiased
         )
-        if (
-            self._steps % 2 == 0
-        ):  # the best split of each dimension's spread between z and s has a closed form
+        if self._steps % 2 == 0:
+            # The best split of each dimension's spread between z and s has a closed form.
             excess = self._log_sigma.exp().square_().addcmul_(self.z, self.z).mean(0).sqrt_()
             self.z.div_(excess)
             self._log_sigma.sub_(excess.log_())
@@ -162,12 +166,14 @@ class _Climber:
 class _Judge:
     """Estimates the attention every few steps: each worker's from a sweep, or a common one from a slice."""
 
-    def __init__(self, task: Task, slices: Slices) -> None:
+    def __init__(self, task: Task, slices: Slices, attentive: Tensor | None) -> None:
         self._rows, self._by_worker = slices.rows, task.n_workers > 0
         self._span = slices.count if self._by_worker else 1
         self._period = self._span * math.ceil(JUDGING_STEPS / self._span)
         self.counting = self._rows.zeros(max(task.n_workers, 1), attention.BINS)
-        self.attentive = self._rows.zeros(1, dtype=torch.float32) + FIRST_ATTENTION
+        self.attentive = (
+            self._rows.zeros(1, dtype=torch.float32) + FIRST_ATTENTION if attentive is None else attentive
+        )
         self.histograms: Tensor | None = None
         self.workers: Attention | None = None
 

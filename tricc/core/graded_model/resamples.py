@@ -7,7 +7,7 @@ import torch
 from scipy.optimize import linear_sum_assignment
 from torch import Tensor
 
-from tricc.core.graded_model.consensus import consensus
+from tricc.core.graded_model.consensus import consensus, medoid
 from tricc.core.graded_model.maps import Clusterings, Maps, batch_cells
 from tricc.core.graded_model.mixture import fit_mixtures, members
 from tricc.core.graded_model.positions import Positions
@@ -61,21 +61,25 @@ def resampled_maps(whole: Maps, shifts: Tensor, k: int) -> Maps:
 def typical(whole: Maps, maps: Maps, ks: list[int], evidence: Tensor | None = None) -> Typical:
     """Let each resample choose among ``ks``, which ascend.
 
-    The typical k is the median of their choices. Its labels are the consensus of the resamples at that k,
-    finished by a mixture on the study's map. ``evidence`` (ks,) is what an earlier search found there.
+    The typical k is the median of their choices. Each resample's labels at that k start a mixture on the
+    study's map, and the labels are the consensus of those. ``evidence`` (ks,) is what an earlier search found
+    on that map.
     """
     own = maps.clustered(ks)
     agreed = whole.refitted(
-        torch.stack([consensus(*level) for level in zip(own.labels, ks, strict=True)]), ks[-1]
+        torch.stack([medoid(*level) for level in zip(own.labels, ks, strict=True)]), ks[-1]
     )
-    # A resample's map holds the study's noise twice, which tells against fine clusters. So each k's evidence
-    # is centred on the best that the study's map gave it.
-    centre = agreed.evidence if evidence is None else agreed.evidence.maximum(evidence[:, None])
-    choices = (own.evidence - own.evidence.mean(1, keepdim=True) + centre).argmax(0)
+    # A resample's map holds the study's noise twice, which tells against fine clusters. That bias is how far
+    # the resamples fall short of the study's map. It changes slowly with k, unlike the luck of a search.
+    best = agreed.evidence[:, 0] if evidence is None else agreed.evidence[:, 0].maximum(evidence)
+    bias = best - own.evidence.mean(1)
+    around = torch.cat([bias[:1], bias, bias[-1:]])
+    choices = (own.evidence + (around[:-2] + 2 * bias + around[2:])[:, None] / 4).argmax(0)
     places = choices.tolist()
     median = sorted(places)[len(places) // 2]
     chosen = own.labels.gather(0, choices[None, :, None].expand_as(own.labels[:1]))[0]
-    found = Clusterings(*(part[median : median + 1] for part in agreed))
+    labels = consensus(whole.refitted(own.labels[median], ks[median]).labels[:, 0], ks[median])
+    found = Clusterings(*(part[median : median + 1] for part in agreed))._replace(labels=labels[None, None])
     return Typical(ks[median], found, own.labels[median], [ks[place] for place in places], chosen)
 
 

@@ -15,6 +15,7 @@ from tricc.core.graded_model.likelihood import Likelihood
 from tricc.core.shared.fit import Task
 from tricc.core.shared.kernels import order_of
 from tricc.core.shared.labels import sizes
+from tricc.core.shared.pairs import TABLE_ITEMS
 from tricc.core.shared.resampling import Dealer
 from tricc.core.shared.rows import Rows
 from tricc.core.shared.sample import distinct_answers, folded, row_hashes
@@ -78,8 +79,8 @@ def slices_of(task: Task) -> Slices:
 
 
 def _in_fixed_order(rows: Rows) -> Rows:
-    """Float sums over the rows then do not depend on the order in which they came."""
-    if not len(rows):
+    """Float sums over the rows then do not depend on the order in which they came. A table has none."""
+    if not len(rows) or rows.n_items <= TABLE_ITEMS:
         return rows
     a, b, c = rows.columns.long()
     spare = 62 - rows.n_items.bit_length() - len(rows).bit_length()

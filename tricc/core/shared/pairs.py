@@ -38,8 +38,8 @@ class PairTable:
             1, self._places.expand_as(whole), whole if counts is None else whole.mul_(counts)
         )
         table = table.view(-1, self._n, self._n).to(points.dtype)
-        table = (table + table.mT).div_(UNITS_PER_STRENGTH)
-        return torch.baddbmm(points * table.sum(2, keepdim=True), table, points, beta=-1)
+        table, unit = table + table.mT, 1 / UNITS_PER_STRENGTH
+        return torch.baddbmm(points * table.sum(2, keepdim=True), table, points, beta=-unit, alpha=unit)
 
 
 class _Partners(NamedTuple):
