@@ -24,6 +24,7 @@ from tricc.support.names import ANCHOR, MOST_CENTRAL, ODD_ONE_OUT
 VERDICTS = {ODD_ONE_OUT: (1, -1, -1), ANCHOR: (1, -1, 0), MOST_CENTRAL: (1, 1, -1)}
 #: How often a random answer to a settled question disagrees.
 CHANCE = {ODD_ONE_OUT: 2 / 3, ANCHOR: 1 / 2, MOST_CENTRAL: 1 / 3}
+HOST_CELLS = 1 << 15  # the host merges over so few cells in less time than a device takes to launch the work
 
 
 def log_ratios(kind: str, noise: float) -> tuple[float, float, float]:
@@ -198,7 +199,11 @@ def merge_gains(cells: Rows, scores: Flat) -> Tensor:
 
 def _merges(cells: Rows, scores: Flat, counts: Tensor) -> Tensor:
     """Merge pairs of clusters that are each other's best match while that gains. -> (k,) new labels"""
+    device = counts.device
+    if len(cells) <= HOST_CELLS:
+        cells, counts = Rows(cells.columns.cpu(), cells.n_items, cells.ones().cpu()), counts.cpu()
     target = arange(len(counts), counts)
+    current = int(scores.value(cells, target)) / UNIT + log_prior(counts)
     while len(counts) > 1:
         k, size, every = len(counts), counts.double(), arange(len(counts), counts)
         # The prior's share is ranked as for a Chinese restaurant, and then checked exactly.
@@ -207,13 +212,12 @@ def _merges(cells: Rows, scores: Flat, counts: Tensor) -> Tensor:
         gain, partner = torch.where(every[:, None] == every, -(2**62), gains).max(1)
         matched = (partner[partner] == every) & (partner < every)
         likeliest = every == torch.where(matched, gain, -(2**62)).argmax()
-        current = int(scores.value(cells, every)) / UNIT + log_prior(counts)
         for merging in (matched & (gain > 0), likeliest):
             step, left = compact(torch.where(merging, partner, every))
             merged = counts.new_zeros(left).scatter_add_(0, step, counts)
-            if left < k and int(scores.value(cells, step)) / UNIT + log_prior(merged) > current:
+            if left < k and (trial := int(scores.value(cells, step)) / UNIT + log_prior(merged)) > current:
                 break
         else:
             break
-        target, counts, cells = step[target], merged, cells.cells(step, left)
-    return target
+        target, counts, cells, current = step[target], merged, cells.cells(step, left), trial
+    return target.to(device)

@@ -62,25 +62,30 @@ def fit_mixtures(
     moments = (
         (variances + within).reciprocal_().mul_(variances).mul_(within).clamp_(min=resolution).add_(squares)
     )
-    breadth, across = moments.mean((1, 2), keepdim=True), points.mT.expand(len(labels), -1, -1)
+    moments, each = moments.expand(len(labels), -1, -1), points.expand(len(labels), -1, -1)
+    breadth, across = moments.mean((1, 2), keepdim=True), each.mT
     shape, tightness = within.expand(-1, 1, d), torch.ones_like(counts)  # ψ, and the mean of λ
+    weakness, along, others = 1 / breadth, moments.mT, (n + size * SAME_SIZE).digamma()
 
     for _ in range(rounds):
-        mass, sums, precision = weights.sum(2, keepdim=True), weights @ points, tightness / shape
-        doubt = (mass * precision).add_(1 / breadth).reciprocal_()
+        mass, sums, precision = weights.sum(2, keepdim=True), weights.bmm(each), tightness / shape
+        doubt = (mass * precision).add_(weakness).reciprocal_()
         centres = precision.mul_(doubt).mul_(sums)
         outer = torch.addcmul(doubt, centres, centres)
         scatter = torch.addcmul(mass * outer, centres, sums, value=-2)  # but for the items' own moments
-        shape = (tightness.mT @ weights @ moments + tightness.mT @ scatter) / n
+        shape = (tightness.mT.bmm(weights).bmm(moments)).baddbmm_(
+            tightness.mT, scatter, beta=1 / n, alpha=1 / n
+        )
         shape = shape.lerp(shape.mean(2, keepdim=True), ROUNDNESS)
         metric = shape.reciprocal()
-        norms = metric @ moments.mT
-        a, b = SAME_WIDTH + counts * (d / 2), SAME_WIDTH + (norms @ weights.mT + metric @ scatter.mT).mT / 2
+        norms = metric.bmm(along)
+        a = SAME_WIDTH + counts * (d / 2)
+        b = SAME_WIDTH + norms.bmm(weights.mT).baddbmm_(metric, scatter.mT, beta=0.5, alpha=0.5).mT
         tightness = a / b
         scale = tightness / TAILS
-        stretch = torch.addcmul((metric @ outer.mT).mT * scale + 1, scale, norms)
+        stretch = torch.addcmul(metric.bmm(outer.mT).mT * scale + 1, scale, norms)
         stretch.baddbmm_(centres * metric * scale, across, alpha=-2).clamp_(min=1)
-        shares = (counts + SAME_SIZE).digamma() - (n + size * SAME_SIZE).digamma()
+        shares = (counts + SAME_SIZE).digamma() - others
         scores = (
             stretch.log().mul_(-(TAILS + d) / 2).add_(shares + (a.digamma() - b.log()) * (d / 2) + absent)
         )
