@@ -15,11 +15,12 @@ from pathlib import Path
 
 import human
 import numpy as np
+import stability
+import things_study
+from measures import matched
 from rivals import HAS_RIVAL, Table, rival_ari
-from scipy.optimize import linear_sum_assignment
 from sklearn import datasets
 from sklearn.metrics import adjusted_rand_score as ari
-from sklearn.metrics.cluster import contingency_matrix
 from sklearn.preprocessing import scale
 
 import tricc
@@ -71,24 +72,22 @@ def other_points(seed: int) -> PointSets:
 def contest(points: np.ndarray, truth: np.ndarray, per_item: int, kind: str, seed: int) -> list[float]:
     answers = geometric(points, n_answers=per_item * len(points), noise=0.1, kind=kind, random_state=seed)
     auto, tste = (ari(truth, tricc.cluster(answers, method=method).labels_) for method in ("auto", "tste"))
-    return [auto, rival_ari(answers, truth, seed), tste]
+    return [auto, tste, rival_ari(answers, truth, seed)]
 
 
 def compared(sets: Callable[[int], PointSets], settings: list[tuple[int, str]], seeds: list[int]) -> Table:
+    """A row for each set, over all the settings, and then one for each setting, over all the sets."""
     found: dict[str, list[list[list[float]]]] = {}
     for seed in seeds:
         for name, points, truth in sets(seed):
             found.setdefault(name, []).append(
                 [contest(points, truth, *setting, seed) for setting in settings]
             )
-    means = {name: np.mean(runs, axis=0) for name, runs in found.items()}
-    yield (
-        "ARI of auto / cblearn / our tste",
-        *(f"{per_item} {kind} answers an item" for per_item, kind in settings),
-        "mean",
-    )
-    for name, scores in (*means.items(), ("mean", np.mean(list(means.values()), axis=0))):
-        yield name, *(" / ".join(f"{score:.2f}" for score in cell) for cell in (*scores, scores.mean(0)))
+    cube = np.mean(list(found.values()), axis=1)
+    names = (*found, *(f"all, with {count} {kind} answers an item" for count, kind in settings), "all")
+    yield "ARI", "auto", "our tste", "cblearn"
+    for name, scores in zip(names, (*cube.mean(1), *cube.mean(0), cube.mean((0, 1))), strict=True):
+        yield name, *human.shown(scores)
 
 
 def geometric_cases(args: argparse.Namespace) -> Table:
@@ -106,10 +105,10 @@ def planted_cells(args: argparse.Namespace) -> Table:
         answers, truth = planted(160, k, fraction=a, noise=b, random_state=seed)
         scores.append(ari(truth, tricc.cluster(answers).labels_))
     cube = np.reshape(scores, (len(args.seeds), len(ks), len(fractions), len(noises)))
-    yield "ARI at b = 0, 0.1, 0.2", *(f"a = {a}" for a in fractions), "mean"
-    for k, rows in zip(ks, cube.mean(0), strict=True):
-        yield f"k = {k}", *(", ".join(f"{score:.2f}" for score in row) for row in rows), f"{rows.mean():.3f}"
-    yield "all", *(f"{score:.3f}" for score in cube.mean((0, 1, 3))), f"{cube.mean():.3f}"
+    yield "k", "b", *(f"a = {a}" for a in fractions)
+    for (place, k), (column, b) in product(enumerate(ks), enumerate(noises)):
+        yield k, b, *human.shown(cube[:, place, :, column].mean(0))
+    yield "all", "all", *human.shown(cube.mean((0, 1, 3)), 3)
 
 
 def random_answers(args: argparse.Namespace) -> Table:
@@ -133,13 +132,8 @@ def calibration(args: argparse.Namespace) -> Table:
         answers, truth = planted(n, k, n_answers=n * per_item, noise=noise, random_state=seed)
         model = tricc.cluster(answers)
         known = model.labels_ >= 0
-        match = dict(
-            zip(*linear_sum_assignment(-contingency_matrix(model.labels_[known], truth[known])), strict=True)
-        )
         confidence += list(model.confidence_[known])
-        right += [
-            match.get(label) == true for label, true in zip(model.labels_[known], truth[known], strict=True)
-        ]
+        right += list(matched(model.labels_[known], truth[known]))
     bins = [(np.digitize(confidence, [0.6, 0.85, 0.95]) == position) for position in range(4)]
     yield "confidence", "below 0.6", "0.6 to 0.85", "0.85 to 0.95", "above 0.95"
     yield "items", *(inside.sum() for inside in bins)
@@ -170,7 +164,7 @@ def many_blobs(args: argparse.Namespace) -> Table:
             )
             model = tricc.cluster(geometric(points, n_answers=n_answers, noise=noise, random_state=seed))
             found.append((model.n_clusters_, ari(truth, model.labels_)))
-        yield name, ", ".join(str(k) for k, _ in found), f"{np.mean([score for _, score in found]):.2f}"
+        yield name, human.span([k for k, _ in found]), f"{np.mean([score for _, score in found]):.2f}"
 
 
 def shapes(n: int, seed: int) -> Iterator[tuple[str, np.ndarray]]:
@@ -204,16 +198,32 @@ def structures(args: argparse.Namespace) -> Table:
         yield name, *map(given.count, verdicts)
 
 
+def small_groups(args: argparse.Namespace) -> Table:
+    """3 to 6 well separated groups of 4 or 5 items in 8 dimensions, with 100 answers an item."""
+    yield "small groups", "runs", "called clusters", "ARI"
+    for kind in KINDS:
+        found = []
+        for seed, k, size in product(args.seeds, range(3, 7), (4, 5)):
+            points, truth = datasets.make_blobs([size] * k, 8, random_state=seed * 100 + k * size)
+            answers = geometric(points, n_answers=100 * len(points), noise=0.1, kind=kind, random_state=seed)
+            model = tricc.cluster(answers)
+            found.append((model.structure_ == "clusters", ari(truth, model.labels_)))
+        called, scores = np.transpose(found)
+        yield kind, len(found), int(called.sum()), f"{scores.mean():.2f}"
+
+
+NEED_DATA = {**things_study.PARTS, **human.PARTS, "stability": stability.reruns}
 PARTS = {
     "planted": planted_cells,
     "geometric": geometric_cases,
     "others": other_cases,
     "blobs": many_blobs,
     "structure": structures,
+    "small": small_groups,
     "random": random_answers,
     "calibration": calibration,
     "many": many_clusters,
-    **human.PARTS,
+    **NEED_DATA,
 }
 
 
@@ -241,7 +251,7 @@ def main() -> None:
     )
     print(f"tricc {tricc.__version__}, {rival}, seeds {', '.join(map(str, args.seeds))}")
     for name in args.parts:
-        print_table(name, PARTS[name](args) if args.data or name not in human.PARTS else None)
+        print_table(name, PARTS[name](args) if args.data or name not in NEED_DATA else None)
 
 
 if __name__ == "__main__":

@@ -1,18 +1,17 @@
 """The parts of the accuracy benchmark that need the public sets of docs/accuracy.md."""
 
 import argparse
-from itertools import permutations
+from itertools import permutations, product
 from pathlib import Path
 
 import numpy as np
-from rivals import HAS_RIVAL, Table, embed, rival_ari, votes_tree
-from scipy.optimize import linear_sum_assignment
-from sklearn.cluster import KMeans
+from measures import matched
+from rivals import HAS_RIVAL, Table, embed, k_means, rival_ari, votes_tree
 from sklearn.metrics import adjusted_rand_score as ari
-from sklearn.metrics.cluster import contingency_matrix
 
 import tricc
 from tricc.core.shared.block import PAIRS
+from tricc.judging.held_out import split
 from tricc.simulate import geometric
 from tricc.support.names import ANCHOR, MOST_CENTRAL, ODD_ONE_OUT
 
@@ -21,15 +20,15 @@ ANSWERED = {
     **dict.fromkeys(("glyphs", "sizes"), ODD_ONE_OUT),
     "cars": MOST_CENTRAL,
 }
-WATCHED = ("faces", "cars", "glyphs", "sizes", "animals", "objects", "furniture", "instruments")
-KEPT_OUT = ("shapes", "tools", "letters", "wildlife")  # of most of the method's development
+FROM_DISTANCES = ("objects", "furniture", "instruments", "letters", "wildlife")
+LABELLED = ("faces", "cars", "glyphs", "sizes", "animals", "shapes", "tools", *FROM_DISTANCES)
 
 
 def load(folder: Path, name: str, seed: int = 0) -> tricc.Triplets:
     """People's answers, or 100 simulated ones an item from their dissimilarities, 10% of them wrong."""
     if name == "rocks":
         return tricc.read_triplets(folder / name / "rankings.csv", ranked=True)
-    if name not in ANSWERED:
+    if name in FROM_DISTANCES:
         distances = np.loadtxt(folder / name / "distances.csv", delimiter=",")
         return geometric(distances=distances, n_answers=100 * len(distances), noise=0.1, random_state=seed)
     with_workers = name != "food" and (folder / name / "answers.csv").exists()
@@ -53,31 +52,34 @@ def purity(linkage: np.ndarray, truth: np.ndarray) -> float:
 
 
 def labelled_sets(args: argparse.Namespace) -> Table:
-    yield (
-        "set",
-        "classes",
-        "k found",
-        "structure_",
-        "ARI",
-        "best of four levels",
-        "purity",
-        "purity of the votes' tree",
-        "ARI of cblearn",
-    )
-    means = {}
-    for name in (*WATCHED, *KEPT_OUT):
+    yield "set", "classes", "k found", "structure_", "ARI", "best of four levels", "our tste", "cblearn"
+    means = []
+    for name in LABELLED:
         truth, runs, models = labels_of(args.data, name), [], []
         for seed in args.seeds:
             answers = load(args.data, name, seed)
             models.append(model := tricc.cluster(answers, random_state=seed))
             scores = [ari(truth, labels) for labels in (model.labels_, *model.alternatives_.values())]
-            purities = (purity(tree, truth) for tree in (model.linkage_, votes_tree(answers)))
-            runs.append((scores[0], max(scores), *purities, rival_ari(answers, truth, seed)))
-        means[name] = np.mean(runs, axis=0)
-        found = (sorted({getattr(model, key) for model in models}) for key in ("n_clusters_", "structure_"))
-        yield name, truth.max() + 1, *(", ".join(map(str, values)) for values in found), *shown(means[name])
-    for title, names in ("the first eight", WATCHED), ("the last four", KEPT_OUT), ("all", tuple(means)):
-        yield title, "", "", "", *shown(np.mean([means[name] for name in names], axis=0))
+            tste = ari(truth, tricc.cluster(answers, method="tste", random_state=seed).labels_)
+            runs.append((scores[0], max(scores), tste, rival_ari(answers, truth, seed)))
+        means.append(np.mean(runs, axis=0))
+        structures = " or ".join(sorted({model.structure_ for model in models}))
+        yield name, truth.max() + 1, span([one.n_clusters_ for one in models]), structures, *shown(means[-1])
+    yield "all", "", "", "", *shown(np.mean(means, axis=0))
+
+
+def trees(args: argparse.Namespace) -> Table:
+    found = []
+    for name, seed in product(LABELLED, args.seeds):
+        answers, truth = load(args.data, name, seed), labels_of(args.data, name)
+        both = tricc.cluster(answers, random_state=seed).linkage_, votes_tree(answers)
+        found.append([purity(tree, truth) for tree in both])
+    yield "purity", "linkage_", "average linkage on the votes"
+    yield "the twelve sets", *shown(np.mean(found, axis=0))
+
+
+def span(values: list[int]) -> str:
+    return str(values[0]) if len(set(values)) == 1 else f"{min(values)} to {max(values)}"
 
 
 def shown(figures: np.ndarray, digits: int = 2) -> list[str]:
@@ -111,10 +113,7 @@ def halves(args: argparse.Namespace) -> Table:
                 for at in (0, size)
             ]
             for one, other in permutations(models):
-                match = linear_sum_assignment(contingency_matrix(one.labels_, other.labels_), maximize=True)[
-                    1
-                ]
-                pairs.append([one.confidence_, match[one.labels_] == other.labels_])
+                pairs.append([one.confidence_, matched(one.labels_, other.labels_)])
         found[name] = np.concatenate(pairs, axis=1)
     for name, (sure, stay) in (*found.items(), ("all items", np.concatenate(list(found.values()), axis=1))):
         yield (
@@ -124,8 +123,8 @@ def halves(args: argparse.Namespace) -> Table:
 
 
 def held_out(answers: tricc.Triplets, seed: int) -> tuple[tricc.Triplets, tricc.Triplets]:
-    held = np.random.default_rng(seed).random(len(answers)) < 0.2
-    return answers[~held], answers[held]
+    """Four fifths of the questions, and the others. A ranking stays whole."""
+    return split(answers, 0.2, seed)
 
 
 def predicted(points: np.ndarray, answers: tricc.Triplets) -> float:
@@ -154,6 +153,22 @@ def maps(args: argparse.Namespace) -> Table:
     yield "mean", "", *shown(np.mean(rows, axis=0), 3)
 
 
+def rocks(args: argparse.Namespace) -> Table:
+    """The rival is told the number of types."""
+    answers, truth, runs = load(args.data, "rocks"), labels_of(args.data, "rocks"), []
+    for seed in args.seeds:
+        train, test = held_out(answers, seed)
+        ours, tste = (tricc.cluster(train, method=method, random_state=seed) for method in ("auto", "tste"))
+        found = {"auto": (ours.embedding_, ours.labels_), "our tste": (tste.embedding_, tste.labels_)}
+        if HAS_RIVAL:
+            points = embed("SOE", train, seed, 8)
+            found["SOE in 8-D + k-means"] = points, k_means(points, truth.max() + 1, seed)
+        runs.append([(predicted(at, test), ari(truth, own), own.max() + 1) for at, own in found.values()])
+    yield "rocks", "held-out rows predicted", "ARI", "k"
+    for name, (right, score, k) in zip(found, np.mean(runs, axis=0), strict=True):
+        yield name, f"{right:.1%}", f"{score:.2f}", round(k)
+
+
 def held_out_accuracy(labels: np.ndarray, train: np.ndarray, test: np.ndarray) -> float:
     """Predict each anchor answer by the majority of the training answers with the same three clusters."""
     votes = np.zeros((labels.max() + 1,) * 3)
@@ -175,7 +190,7 @@ def food_held_out(args: argparse.Namespace) -> Table:
     if points is not None:
         yield (
             "SOE + k-means",
-            *(score(KMeans(k, n_init=10, random_state=seed).fit_predict(points)) for k in ks),
+            *(score(k_means(points, k, seed)) for k in ks),
         )
 
 
@@ -194,6 +209,8 @@ def min_cost(args: argparse.Namespace) -> Table:
 
 PARTS = {
     "labelled": labelled_sets,
+    "trees": trees,
+    "rocks": rocks,
     "unlabelled": unlabelled_sets,
     "halves": halves,
     "maps": maps,

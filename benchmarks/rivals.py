@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.cluster.hierarchy import average
 from scipy.spatial.distance import squareform
+from sklearn.cluster import KMeans
 from sklearn.metrics import adjusted_rand_score as ari
 from sklearn.mixture import BayesianGaussianMixture
 
@@ -18,16 +19,21 @@ HAS_RIVAL = importlib.util.find_spec("cblearn") is not None
 Table = Iterator[tuple[object, ...]]  # the header, then the rows
 
 
-def embed(model: str, answers: tricc.Triplets, seed: int, dimensions: int = 4) -> np.ndarray:
+def embed(model: str, answers: tricc.Triplets, seed: int, dimensions: int = 4, **options: int) -> np.ndarray:
     from cblearn import embedding
 
     rows = answers.rows.numpy()
     orders = {ANCHOR: [[0, 1, 2]], ODD_ONE_OUT: [[0, 1, 2], [1, 0, 2]], MOST_CENTRAL: [[1, 0, 2], [2, 0, 1]]}
     anchored = np.concatenate([rows[:, order] for order in orders[answers.kind]])
-    options = {"n_init": 1} if model == "SOE" and len(rows) > 10_000 else {}  # its default is ten starts
+    if model == "SOE" and len(rows) > 10_000:
+        options["n_init"] = 1  # its default is ten starts
     return getattr(embedding, model)(dimensions, random_state=seed, backend="scipy", **options).fit_transform(
         anchored
     )
+
+
+def k_means(points: np.ndarray, k: int, seed: int) -> np.ndarray:
+    return KMeans(k, n_init=10, random_state=seed).fit_predict(points)
 
 
 def rival_ari(answers: tricc.Triplets, truth: np.ndarray, seed: int) -> float:

@@ -82,7 +82,9 @@ def embed_and_cluster(name: str, rows: np.ndarray, data: Data, starts: int) -> n
 
     anchored = rows if data.kind == "anchor" else np.concatenate([rows, rows[:, [1, 0, 2]]])
     if name == SOE:
-        options = things.SOE_OPTIONS if data == THINGS else {"n_components": DIMENSIONS}
+        options = {"n_components": DIMENSIONS}
+        if data == THINGS:
+            options = {"n_components": things.SOE_DIMENSIONS, "max_iter": things.SOE_ITERATIONS}
         points = embedding.SOE(**options, n_init=starts, random_state=0).fit_transform(anchored)
         return KMeans(data.k, n_init=10, random_state=0).fit_predict(points)
     points = embedding.TSTE(DIMENSIONS, random_state=0).fit_transform(anchored)

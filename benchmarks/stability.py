@@ -30,12 +30,11 @@ def rerun(answers: tricc.Triplets, seed: int) -> tuple[tricc.AutoClustering, np.
 
 def agreement(answers: tricc.Triplets, seeds: list[int]) -> tuple[object, ...]:
     models, labels = zip(*(rerun(answers, seed) for seed in seeds), strict=True)
-    ks, structures = (sorted({getattr(one, key) for one in models}) for key in ("n_clusters_", "structure_"))
     firm = [model.structure_ for model in models if model.structure_confidence_ >= FIRM]
     return (
         f"{np.mean([ari(*pair) for pair in combinations(labels, 2)]):.2f}",
-        ks[0] if len(ks) == 1 else f"{ks[0]} to {ks[-1]}",
-        " or ".join(structures),
+        human.span([model.n_clusters_ for model in models]),
+        " or ".join(sorted({model.structure_ for model in models})),
         f"{min(model.structure_confidence_ for model in models):.2f}",
         sum(one != other for one, other in combinations(firm, 2)),
     )

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 N_ITEMS, N_CATEGORIES, FULL_STUDY = 1854, 22, 4_700_000
-SOE_OPTIONS = {"n_components": 12, "max_iter": 300}  # of the rival
+SOE_DIMENSIONS, SOE_ITERATIONS = 12, 300  # of the rival
 PIECE = 500_000  # rows simulated at a time
 
 
