@@ -37,7 +37,8 @@ MAIN = {("planted", 15): 10, ("blobs", 12): 8}  # each case's rounds
 FEW = ("planted", 2), ("planted", 4), ("blobs", 3)
 STOPPED, JUDGED_ROUNDS = (("planted", 8), ("blobs", 6)), 12  # more cases for the advice to stop
 LARGE = 500  # rounds of random questions, whose clusters a study should approach
-RECOVERED, TOP_RUNG = 0.85, 18
+RECOVERED_ARI, MOST_FAILURES = 0.8, 0.2  # clusters are recovered if 4 studies in 5 reach that ARI
+TOP_RUNG = 18
 PUBLIC = "objects", "letters", "furniture", "wildlife", "instruments"
 
 #: "planted" or "blobs" and k, "random" and the number of items, or a set and its folder
@@ -185,16 +186,17 @@ def stopping(args: argparse.Namespace) -> Table:
 
 
 def needed(args: argparse.Namespace) -> Table:
-    """The fewest random answers an item, on a ladder of steps of √2, with a mean ARI of ``RECOVERED``."""
+    """The fewest random answers an item, on a ladder of steps of √2, that recover the clusters."""
 
     @cache
     def recovers(n: int, k: int, kind: str, rung: int) -> bool:
-        lost = 0.0
+        failures = 0
         for seed in args.seeds:
             points, truth = make_blobs(n, 8, centers=k, cluster_std=2.0, random_state=seed)
             options = {"n_answers": n * round(2 ** (rung / 2)), "kind": kind, "random_state": seed}
-            lost += 1 - ari(truth, tricc.cluster(geometric(points, noise=NOISE, **options)).labels_)
-            if lost > (1 - RECOVERED) * len(args.seeds):
+            labels = tricc.cluster(geometric(points, noise=NOISE, **options)).labels_
+            failures += ari(truth, labels) < RECOVERED_ARI
+            if failures > MOST_FAILURES * len(args.seeds):
                 return False
         return True
 

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import pytest
 
 from tricc.support import study_size
@@ -14,3 +16,13 @@ def test_the_advice_is_the_table_at_its_sizes_and_grows_with_the_items(kind):
     assert all([*counts] == sorted(counts) and counts[0] > 0 for counts in zip(*needs, strict=True))
     assert f"{needs[3][1]:,} to show about 10" in study_size.size_advice(100, kind)
     assert "finer" not in study_size.size_advice(6, kind)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_table_is_the_one_in_the_docs(kind):
+    page = (Path(__file__).parents[2] / "docs" / "study-measurements.md").read_text("utf-8")
+    rows = [line.strip("| ").split(" | ")[2:] for line in page.splitlines() if line.startswith(f"| {kind} |")]
+    measured = [
+        tuple(int(row[i + 1] if cell == "more" else cell) for i, cell in enumerate(row)) for row in rows
+    ]
+    assert tuple(measured) == study_size.PER_ITEM[kind]
