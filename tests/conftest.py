@@ -9,7 +9,7 @@ SHARED = Path(__file__).resolve().parents[2] / "shared"
 
 @pytest.fixture(scope="session")
 def shared():
-    """The folder beside the checkout with the public data (data/) and sample exports (forms/)."""
+    """The folder beside the checkout with the public data, in data/."""
     if not (SHARED / "data").is_dir():
         pytest.skip("the public data is not in ../shared")
     return SHARED
