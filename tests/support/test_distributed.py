@@ -12,9 +12,12 @@ import numpy as np
 import pytest
 import torch.distributed as dist
 from auto_studies import STUDIES
+from sklearn.datasets import make_blobs
+from sklearn.metrics import adjusted_rand_score
 
 import tricc
 from tricc import cli, simulate
+from tricc.core.graded_model.likelihood import Likelihood
 from tricc.support import distributed, ranks
 from tricc.triplets import unite
 
@@ -74,6 +77,27 @@ def fit_shares():
     print(json.dumps([results, refusals, mixed]))
 
 
+def sliced_fit(part=None):
+    """The labels of a graded study of several slices, and how many rows this process's gradients took."""
+    points = make_blobs(420, 6, centers=6, cluster_std=2, random_state=0)[0]
+    answers, taken, gradient = (
+        simulate.geometric(points, n_answers=70_000, noise=0.1),
+        [],
+        Likelihood.gradient,
+    )
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(
+            Likelihood, "gradient", lambda *args: taken.append(len(args[0].rows)) or gradient(*args)
+        )
+        labels = tricc.cluster(answers if part is None else unite(answers[part::2]), device="cpu").labels_
+    return labels.tolist(), sum(taken)
+
+
+def fit_slices():
+    with distributed.process_group("cpu") as (rank, _, _):
+        print(json.dumps(sliced_fit(rank)))
+
+
 def die_midway(*arguments):
     calls, add = count(), ranks.add
     if os.environ["RANK"] == "1":
@@ -131,6 +155,15 @@ def test_two_ranks_give_the_labels_of_one_process(loopback):
         assert results == expected
         assert all("cannot run on several processes" in message for message in refusals)
         assert "names and others numbers" in mixed
+
+
+def test_two_ranks_each_take_half_of_a_map_and_agree_with_one_process(loopback):
+    labels, rows = sliced_fit()
+    for code, output, errors in two_ranks(loopback, "fit_slices"):
+        assert code == 0, errors
+        own_labels, own_rows = json.loads(output)
+        assert adjusted_rand_score(labels, own_labels) > 0.98
+        assert own_rows == pytest.approx(rows / 2, rel=0.02)
 
 
 def test_torchrun_writes_the_file_of_one_process(loopback, rows_file, tmp_path):

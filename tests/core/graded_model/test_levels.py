@@ -11,7 +11,7 @@ from sklearn.metrics import adjusted_rand_score as ari
 
 from tricc.core.graded_model import hierarchy, levels, maps
 from tricc.core.graded_model.boundaries import have_boundaries
-from tricc.core.graded_model.consensus import consensus
+from tricc.core.graded_model.consensus import consensus, medoid
 from tricc.core.graded_model.positions import Positions
 from tricc.core.graded_model.proposals import kept_whole
 from tricc.core.graded_model.ward import ward_trees
@@ -83,6 +83,21 @@ def test_the_consensus_is_nearer_the_truth_than_any_noisy_copy():
     ]
     assert max(ari(truth, copy) for copy in copies) < 0.9
     assert ari(truth, consensus(torch.tensor(np.stack(copies)), 4)) == 1
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_medoid_differs_from_the_partitions_on_the_fewest_pairs(seed):
+    partitions = torch.tensor(np.random.default_rng(seed).integers(3, size=(7, 30)))
+    together = [labels[:, None] == labels for labels in partitions]
+    distances = [sum(int((one != other).sum()) for other in together) for one in together]
+    assert medoid(partitions, 3).tolist() == partitions[np.argmin(distances)].tolist()
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_consensus_keeps_every_cluster_even_if_the_partitions_share_nothing(seed):
+    rng = np.random.default_rng(seed)
+    partitions = torch.tensor(np.stack([rng.permutation(24) % 8 for _ in range(9)]))
+    assert consensus(partitions, 8).unique().tolist() == list(range(8))
 
 
 def test_the_other_levels_are_those_of_a_hierarchy():

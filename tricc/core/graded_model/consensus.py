@@ -14,19 +14,19 @@ STAYING = 1e-3  # pairs. An item stays unless it gains more, so that rounding de
 
 def medoid(partitions: Tensor, k: int) -> Tensor:
     """Of the first few partitions (r, n), all of k clusters, the one nearest to all. -> (n,)"""
-    joined = _joined(members(partitions, k))
+    joined = _joined(partitions, k)
     return partitions[(2 * joined.mean(1) - joined.diagonal()).argmax(0, keepdim=True)][0]
 
 
 def consensus(partitions: Tensor, k: int) -> Tensor:
     """Labels that join the pairs which the partitions (r, n), all of k clusters, join. -> (n,)
 
-    Items move from the medoid. A pair gains the share of the partitions that join it, less a
-    threshold (Binder's loss). For the best expected F-score over pairs, that threshold is half of the F-score
-    between two partitions. So a cluster that few partitions have shrinks to its core.
+    Items move from the medoid. A pair gains the share of the partitions that join it, less a threshold
+    (Binder's loss). The best threshold for an F-score over pairs is half of that score, which is taken as it
+    is between two partitions. So a cluster that few partitions have shrinks to its core.
     """
-    labels, tables = medoid(partitions, k), members(partitions, k)
-    joined, table = _joined(tables), tables.flatten(0, 1)
+    labels, joined = medoid(partitions, k), _joined(partitions, k)
+    table = members(partitions, k).flatten(0, 1)
     threshold = (joined.mean() / joined.diagonal().mean() / 2).float()
     for _ in range(ROUNDS):
         own = members(labels, k)
@@ -38,8 +38,9 @@ def consensus(partitions: Tensor, k: int) -> Tensor:
     return labels
 
 
-def _joined(tables: Tensor) -> Tensor:
-    """How many pairs each of the first partitions joins that each partition joins. (r, k, n) -> (first, r)"""
-    count, k, _ = tables.shape
-    common = tables[:CANDIDATES].flatten(0, 1) @ tables.flatten(0, 1).T
-    return common.double().square_().view(-1, k, count, k).sum((1, 3))
+def _joined(partitions: Tensor, k: int) -> Tensor:
+    """How many pairs each of the first partitions joins that each partition joins. (r, n) -> (first, r)"""
+    first = min(CANDIDATES, partitions.shape[1] // k)  # so that the tables are no larger than the memberships
+    cells = torch.add(partitions, partitions[:first, None], alpha=k)
+    common = cells.new_zeros(*cells.shape[:2], k * k).scatter_add_(2, cells, torch.ones_like(cells))
+    return common.square_().sum(2).double()

@@ -13,7 +13,7 @@ from tricc.core.graded_model.proposals import draw_clocks, nearest
 from tricc.core.graded_model.ward import ward_trees
 from tricc.core.shared.labels import arange, compact
 
-SAMPLED_ITEMS, ITEMS_PER_CLUSTER = 4096, 160  # the search sees the more of these
+SAMPLED_ITEMS, ITEMS_PER_CLUSTER = 4096, 320  # the search sees the more of these
 TREE_NODES, NODES_PER_CLUSTER = 2048, 4  # more items are gathered into the more of these before Ward's method
 EVERY_K_UP_TO = 16
 RUNGS = 6  # values of k tried for each doubling beyond that

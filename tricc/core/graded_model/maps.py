@@ -1,7 +1,8 @@
 """A batch of maps of the same items, each clustered afresh at several numbers of clusters."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import torch
 from torch import Tensor
@@ -15,6 +16,8 @@ from tricc.support import ranks, threads
 
 RESOLUTION = 0.15  # a variance; such small distances hardly change an answer
 LEAST_MEMBERS = 3  # to a cluster. Fewer say little of their own spread, and must win by a margin.
+
+Batch = TypeVar("Batch")
 
 
 class Clusterings(NamedTuple):
@@ -42,14 +45,7 @@ class Maps:
         """The mixtures with each k, which ascend, from cuts of the maps' trees."""
         count, n, _ = self.points.shape
         batches = _in_batches([(k, which) for k in ks for which in range(count)], n, self.points.device)
-
-        def on_host(batch: list[tuple[int, int]]) -> list[Tensor]:
-            return [part.cpu() for part in self._fitted(batch)]
-
-        if self.shared:
-            parts = [[part.to(self.points.device) for part in each] for each in ranks.each(on_host, batches)]
-        else:
-            parts = threads.each(self._fitted, batches, self.points.device)
+        parts = self._each(self._fitted, batches)
         return Clusterings(
             *(torch.cat(each).unflatten(0, (len(ks), count)) for each in zip(*parts, strict=True))
         )
@@ -57,8 +53,14 @@ class Maps:
     def refitted(self, starts: Tensor, k: int) -> Clusterings:
         """The mixtures on the first map from given labels (ks, n), all below k."""
         batches = starts.split(max(batch_cells(starts.device) // (starts.shape[1] * k), 1))
-        parts = threads.each(lambda batch: self._mixtures(self.points[:1], batch, k), batches, starts.device)
+        parts = self._each(lambda batch: self._mixtures(self.points[:1], batch, k), batches)
         return Clusterings(*(torch.cat(each)[:, None] for each in zip(*parts, strict=True)))
+
+    def _each(self, work: Callable[[Batch], list[Tensor]], batches: Sequence[Batch]) -> list[list[Tensor]]:
+        if not self.shared:
+            return threads.each(work, batches, self.points.device)
+        on_host = ranks.each(lambda batch: [part.cpu() for part in work(batch)], batches)
+        return [[part.to(self.points.device) for part in parts] for parts in on_host]
 
     def _fitted(self, batch: list[tuple[int, int]]) -> list[Tensor]:
         ks, which = torch.tensor(batch, dtype=torch.int64, device="cpu").to(self.points.device).unbind(1)
