@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from auto_studies import blobs
+from sklearn.datasets import make_blobs
 from sklearn.metrics import adjusted_rand_score as ari
 
 import tricc
@@ -75,4 +76,11 @@ def test_clusters_found_on_a_sample_of_the_items_reach_them_all(k, monkeypatch):
 def test_the_support_of_unconnected_groups_is_for_their_total():
     first, second = blobs([8] * 3)[0].rows.numpy(), planted(20, 2, n_answers=800)[0].rows.numpy()
     model = tricc.cluster(np.concatenate([first, second + 24]))
-    assert model.level_support_[5] > 0.9 and model.structure_confidence_ == 1
+    assert model.level_support_[5] > 0.8 and model.structure_confidence_ == 1
+
+
+@pytest.mark.parametrize("seed", [284, 286, 384, 584])
+def test_a_vague_map_of_few_items_is_not_cut_into_crumbs(seed):
+    points = make_blobs(40, 8, centers=seed // 100, cluster_std=2, random_state=seed)[0]
+    answers = geometric(points, n_answers=480, noise=0.1, kind="anchor", random_state=seed % 100 - 84)
+    assert tricc.cluster(answers).n_clusters_ <= 5

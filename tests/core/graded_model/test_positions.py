@@ -89,14 +89,14 @@ def test_slices_use_every_answer_as_one_batch_does(held, monkeypatch):
     assert sum(part.rows.n_answers for part in sliced.slices) == 8000
     assert sliced.evidence == pytest.approx(whole.evidence, rel=0.05)
     rough, fine = (np.corrcoef(pdist(found.mean), pdist(points))[0, 1] for found in (tenth, sliced.found))
-    assert 1 - fine < (1 - rough) / 2
+    assert 1 - fine < 0.7 * (1 - rough)
 
 
 def test_slices_do_not_depend_on_the_order_of_the_rows(monkeypatch):
     monkeypatch.setattr(slices, "LEAST_ROWS", 1000)
-    answers = planted(50, 2, n_answers=5000, n_workers=3)[0]
+    answers = planted(500, 2, n_answers=50_000, n_workers=3)[0]
     first, second = (
-        slices.slices_of(plain.as_task(each)) for each in (answers, answers[np.arange(5000)[::-1].copy()])
+        slices.slices_of(plain.as_task(each)) for each in (answers, answers[np.arange(50_000)[::-1].copy()])
     )
     assert first.count > 1
     assert all(

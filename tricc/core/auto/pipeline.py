@@ -16,7 +16,7 @@ Analysis = FlatAnalysis | GradedAnalysis
 
 UNSHARED_ROWS = 64_000  # so few are not worth sharing among ranks, and each takes all
 REPEATS_SHARE = 0.005  # of the flat evidence, which a map can add by repeated rows alone
-SLACK = 0.25  # nats for each coordinate learnt, by which the map's lower bound understates its evidence
+SLACK = 0.4  # nats for each coordinate learnt, by which the map's lower bound understates its evidence
 
 
 @dataclass(frozen=True, eq=False)

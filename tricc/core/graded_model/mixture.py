@@ -103,8 +103,18 @@ def fit_mixtures(
     of_shares = before * shares - (before + SAME_SIZE).lgamma() + math.lgamma(SAME_SIZE)
     complexity = ((of_centres + of_widths + of_shares) * present).double().sum((1, 2))
     complexity += ((n + size * SAME_SIZE).lgamma() - (size * SAME_SIZE).lgamma()).view(-1)
-    complexity -= (size + 1).lgamma().view(-1)  # any order of the clusters is the same partition
+    complexity -= _relabellings(centres * metric.sqrt(), (doubt * metric).mean(2, keepdim=True), present)
     return Mixtures(chances.mul_(present), fit - complexity - cloud, complexity, centres)
+
+
+def _relabellings(centres: Tensor, doubts: Tensor, present: Tensor) -> Tensor:
+    """The log of how many different posteriors come of numbering the clusters in another order. -> (b,)
+
+    That is k! unless the ``centres`` (b, k, d) overlap within their variances ``doubts`` (b, k, 1).
+    """
+    apart = squared_distances(centres, centres).div_(doubts + doubts.mT).clamp_(max=-2 * LEAST_LOGIT)
+    alike = apart.mul_(-0.5).exp_().bmm(present).clamp_(min=1).log_().mul_(present)
+    return ((present.sum((1, 2)) + 1).lgamma() - alike.sum((1, 2))).clamp(min=0)
 
 
 def squared_distances(points: Tensor, centres: Tensor) -> Tensor:
