@@ -71,7 +71,7 @@ def _noise_pool(like: Tensor, steps: int, sweep: int, generator: torch.Generator
 def fit_positions(task: Task, slices: Slices, start: Tensor, attentive: Tensor | None = None) -> Positions:
     """From rough coordinates (n, d), and any estimate of the workers' attention.
 
-    Over the first third of the steps the prior's weight rises to 1, so that no dimension is switched off
+    Over the first half of the steps the prior's weight rises to 1, so that no dimension is switched off
     before it has had time to find its use. Over the second half the learning rate falls to 0.
     """
     rows, sweep = slices.rows, slices.count
@@ -91,7 +91,7 @@ def fit_positions(task: Task, slices: Slices, start: Tensor, attentive: Tensor |
             likelihood.count(judge.counting, likelihood.ratios(logits))
             judge.conclude(left)
         slope = rows.total(likelihood.gradient(points, logits, judge.attentive)[0])
-        prior_weight = min(1, FIRST_PRIOR_WEIGHT + (1 - FIRST_PRIOR_WEIGHT) * 3 * step / steps)
+        prior_weight = min(1, FIRST_PRIOR_WEIGHT + (1 - FIRST_PRIOR_WEIGHT) * 2 * step / steps)
         climber.climb(slope, sweep / prior_weight, RATE / math.sqrt(sweep) * min(1, 2 * left / steps))
 
     mean, spread, divergence = climber.result()
