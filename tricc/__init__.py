@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from tricc.triplets import Triplets
     from tricc.worker_views import View, views
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "ApproxClustering",
