@@ -70,6 +70,7 @@ def host_share(device, answers, options):
     """For ``run``: the share of a fit's work that stays on the host, with one thread for either side.
 
     That is the time between two operations of which one waits. The other gaps only issue operations.
+    It is an upper bound, since the host's own tensor operations also pass through this module.
     """
     _clock.reset()
     tricc.cluster(answers, device=device, progress=False, **options)

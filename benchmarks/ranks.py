@@ -36,6 +36,7 @@ def fit_share(path: Path, rank: int, size: int, port: int) -> tuple[float, np.nd
 
     torch.set_num_threads(1)
     warnings.simplefilter("ignore", tricc.TriccWarning)
+    timed(tricc.simulate.geometric(np.eye(30).cumsum(0), n_answers=900))  # pays for the imports
     share = tricc.Triplets(np.array_split(np.load(path), size)[rank])
     if size == 1:
         return timed(share)

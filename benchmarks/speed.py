@@ -179,21 +179,19 @@ def measure_all(cases: Cases, args: argparse.Namespace) -> dict[Run, Result]:
 
 def print_results(cases: Cases, results: dict[Run, Result]) -> None:
     """A row for each run of a case. A run on other answers serves only as the unit of time."""
-    header("case", "answers", "method", "seconds", "ratio", "peak GiB", "clusters", "ARI")
+    header("case", "answers", "method", "seconds", "units", "times as long", "peak GiB", "clusters", "ARI")
     for name, (own, *others) in cases.items():
         if own not in results:
             continue
         unit = results.get(YARDSTICK) if YARDSTICK in others else None
         for run in (own, *(other for other in others if other in results and other.data == own.data)):
             result = results[run]
-            if run != own:
-                ratio = f"{result.seconds / results[own].seconds:.3g}× the first's time"
-            else:
-                ratio = f"{result.seconds / unit.seconds:.3g} units" if unit else ""
+            units = f"{result.seconds / unit.seconds:.3g}" if unit else ""
+            slower = "" if run == own else f"{result.seconds / results[own].seconds:.3g}"
             peak = f"{result.peak:.2f}" + (f" + {result.device_peak:.2f} GPU" if result.device_peak else "")
             ari = "" if result.ari is None else f"{result.ari:.3f}"
             first = (name, own.data) if run == own else ("", "")
-            row(*first, run.name, f"{result.seconds:.3g}", ratio, peak, result.n_clusters, ari)
+            row(*first, run.name, f"{result.seconds:.3g}", units, slower, peak, result.n_clusters, ari)
 
 
 def print_counts(cases: Cases, folder: Path | None) -> None:
