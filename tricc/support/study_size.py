@@ -9,9 +9,9 @@ BROAD_CLUSTERS = 3
 #: Random answers an item with which 4 studies in 5 reach an ARI of 0.8, at each of ``ITEMS``, for the broad
 #: clusters and for √items of them.
 PER_ITEM = {
-    ODD_ONE_OUT: ((16, 16, 11, 11), (16, 32, 45, 45)),
-    ANCHOR: ((23, 23, 16, 16), (91, 64, 64, 91)),
-    MOST_CENTRAL: ((45, 23, 11, 16), (64, 64, 45, 45)),  # the first 64 stands in for "more"
+    ODD_ONE_OUT: ((16, 8, 8, 6), (16, 32, 45, 45)),
+    ANCHOR: ((23, 11, 16, 16), (91, 64, 64, 91)),
+    MOST_CENTRAL: ((64, 16, 11, 11), (64, 64, 45, 45)),  # the first 64 stands in for "more"
 }
 
 
