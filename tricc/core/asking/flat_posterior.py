@@ -69,7 +69,7 @@ def _uncertainty(labels: Tensor, k: int) -> Tensor:
     """The share of an item's mates in one sample that are not its mates in the next. (s, n) -> (n,)"""
 
     def mates(keys: Tensor) -> Tensor:
-        index = number_keys(keys.view(-1))[1]
+        index = keys.view(-1) if k * k <= labels.shape[1] else number_keys(keys.view(-1))[1]
         return (sizes(index, len(index))[index] - 1).view_as(keys)
 
     clusters = labels + arange(len(labels), labels)[:, None] * k

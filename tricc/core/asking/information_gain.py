@@ -13,7 +13,7 @@ from torch import Tensor
 
 from tricc.core.asking.posterior import Posterior
 from tricc.core.shared.draws import draw, uniform
-from tricc.core.shared.kernels import sort_
+from tricc.core.shared.kernels import order_of, sort_
 from tricc.core.shared.labels import arange, sizes
 from tricc.core.shared.rows import Rows, chunk_size, number_keys
 from tricc.support.names import ANCHOR
@@ -93,7 +93,7 @@ def _candidates(
     s, n = posterior.labels.shape
     k = int(posterior.labels.max()) + 1
     clusters = (posterior.labels + arange(s, first)[:, None] * k).view(-1)
-    members, counts = clusters.argsort(stable=True) % n, sizes(clusters, s * k)
+    members, counts = order_of(clusters).long() % n, sizes(clusters, s * k)
     sample, member, anyone, coin = uniform(generator, first.device, 4, 2, len(first))
     own = clusters[(sample * s).long() * n + first]
     mates = members[(counts.cumsum(0) - counts)[own] + (member * counts[own]).long()]

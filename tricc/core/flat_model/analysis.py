@@ -16,8 +16,10 @@ from tricc.core.shared.fit import DECISIVE_NATS, Fit, Map, Task, one_cluster
 from tricc.core.shared.labels import sizes
 from tricc.core.shared.resampling import MOST_SPLITS, Splits, Verdict, in_units
 from tricc.core.shared.rows import Rows, number_keys
+from tricc.core.shared.sample import thin
 from tricc.core.shared.starts import k_means, means
 
+RESAMPLED_ROWS = 250_000  # so many show well enough how far the evidence strays
 SIDE = 6.0  # the distance between two clusters on the map, which hardly any attentive answer crosses
 RADIUS = 0.5  # an item's typical distance from its cluster's centre there
 
@@ -45,6 +47,8 @@ class FlatAnalysis:
     def resampled(self) -> list[Verdict]:
         """Each resample chooses among the fits by their evidence, with their labels as they are."""
         rows = self.sample.rows
+        if rows.n_rows > 2 * RESAMPLED_ROWS:
+            rows = thin(rows, rows.degrees(), math.ceil(RESAMPLED_ROWS / rows.n_items), self.task.generator)
         terms = [self.terms(rows, fit) for fit in self.fits]
         strays = Splits(rows, MOST_SPLITS, self.task.generator).resampled(rows, torch.stack(terms))[1].cpu()
         standing = [DECISIVE_NATS if fit.k == 1 else self._evidence(fit) for fit in self.fits]
