@@ -220,7 +220,7 @@ def test_suspect_id_is_pointed_out(line, message):
         (npy(np.array([[1, 2, 3], [1, 2.5, 3]])), r"row 1 \(counting from 0\): the id 2.5 is fractional"),
         (npy(np.arange(30).reshape(10, 3))[:-9], "damaged or cut short"),
     ],
-    ids=lambda value: repr(value)[:40],
+    ids=lambda value: "bytes" if isinstance(value, bytes) else repr(value)[:40],  # archives hold the time
 )
 def test_fault_is_named(content, message):
     with pytest.raises(InputError, match=message), warnings.catch_warnings(action="ignore"):
