@@ -205,6 +205,7 @@ def print_counts(cases: Cases, folder: Path | None) -> None:
     for name, (data, method, _) in runs.items():
         rows, options = public_rows(data, folder), {"method": method, "kind": data.kind}
         counts = pretend_device.run(pretend_device.counted_fit, rows, options)[1]
+        # A fit of its own, since the first in a process also pays for imports.
         share = pretend_device.run(pretend_device.host_share, rows, options)
         row(name, *(f"{counts[what]:,}" for what in ("operations", "launches", "waits")), f"{share:.1%}")
 

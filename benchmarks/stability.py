@@ -12,12 +12,12 @@ from sklearn.metrics import adjusted_rand_score as ari
 
 import tricc
 from tricc.judging.held_out import split
+from tricc.methods.summary import FIRM
 from tricc.simulate import geometric
 from tricc.triplets import over
 
 LEFT_OUT = 1 / 500  # of the questions
 RUNS_PER_SEED = 2
-FIRM = 0.8  # of structure_confidence_
 
 
 def rerun(answers: tricc.Triplets, seed: int) -> tuple[tricc.AutoClustering, np.ndarray]:

@@ -79,8 +79,8 @@ def test_the_support_of_unconnected_groups_is_for_their_total():
     assert model.level_support_[5] > 0.8 and model.structure_confidence_ == 1
 
 
-@pytest.mark.parametrize("seed", [284, 286, 384, 584])
-def test_a_vague_map_of_few_items_is_not_cut_into_crumbs(seed):
-    points = make_blobs(40, 8, centers=seed // 100, cluster_std=2, random_state=seed)[0]
-    answers = geometric(points, n_answers=480, noise=0.1, kind="anchor", random_state=seed % 100 - 84)
+@pytest.mark.parametrize(("k", "layout", "seed"), [(2, 284, 0), (2, 286, 2), (3, 384, 0), (5, 584, 0)])
+def test_a_vague_map_of_few_items_is_not_cut_into_crumbs(k, layout, seed):
+    points = make_blobs(40, 8, centers=k, cluster_std=2, random_state=layout)[0]
+    answers = geometric(points, n_answers=480, noise=0.1, kind="anchor", random_state=seed)
     assert tricc.cluster(answers).n_clusters_ <= 5

@@ -80,11 +80,8 @@ def fit_shares():
 def sliced_fit(part=None):
     """The labels of a graded study of several slices, and how many rows this process's gradients took."""
     points = make_blobs(420, 6, centers=6, cluster_std=2, random_state=0)[0]
-    answers, taken, gradient = (
-        simulate.geometric(points, n_answers=70_000, noise=0.1),
-        [],
-        Likelihood.gradient,
-    )
+    answers = simulate.geometric(points, n_answers=70_000, noise=0.1)
+    taken, gradient = [], Likelihood.gradient
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(
             Likelihood, "gradient", lambda *args: taken.append(len(args[0].rows)) or gradient(*args)

@@ -52,7 +52,7 @@ def test_the_draws_are_standard_normal_and_each_slice_gets_mirrored_pairs(sweep)
     first, second = torch.stack(list(noise)).view(3, 2, sweep, 2000).unbind(1)
     assert torch.equal(first, -second)
     draws = first.flatten(0, 1)
-    np.testing.assert_allclose(draws @ draws.T / 2000, np.eye(3 * sweep), atol=0.12)
+    np.testing.assert_allclose(draws @ draws.T / 2000, np.eye(3 * sweep), atol=0.1)
 
 
 def mapped(answers):

@@ -6,6 +6,7 @@ from torch import Tensor
 from tricc.core.graded_model.maps import LEAST_MEMBERS
 from tricc.core.graded_model.mixture import members
 from tricc.core.graded_model.proposals import kept_whole
+from tricc.core.shared.labels import sizes
 
 CANDIDATES = 8  # partitions among which the medoid is sought
 ROUNDS = 8
@@ -14,8 +15,7 @@ STAYING = 1e-3  # pairs. An item stays unless it gains more, so that rounding de
 
 def medoid(partitions: Tensor, k: int) -> Tensor:
     """Of the first few partitions (r, n), all of k clusters, the one nearest to all. -> (n,)"""
-    joined = _joined(partitions, k)
-    return partitions[(2 * joined.mean(1) - joined.diagonal()).argmax(0, keepdim=True)][0]
+    return _nearest_to_all(partitions, _joined(partitions, k))
 
 
 def consensus(partitions: Tensor, k: int) -> Tensor:
@@ -25,17 +25,21 @@ def consensus(partitions: Tensor, k: int) -> Tensor:
     (Binder's loss). The best threshold for an F-score over pairs is half of that score, which is taken as it
     is between two partitions. So a cluster that few partitions have shrinks to its core.
     """
-    labels, joined = medoid(partitions, k), _joined(partitions, k)
-    table = members(partitions, k).flatten(0, 1)
+    joined = _joined(partitions, k)
+    labels, table = _nearest_to_all(partitions, joined), members(partitions, k).flatten(0, 1)
     threshold = (joined.mean() / joined.diagonal().mean() / 2).float()
     for _ in range(ROUNDS):
         own = members(labels, k)
-        sizes = own.sum(1)
-        gains = torch.addmm(sizes[:, None] * -threshold, own @ table.T, table, alpha=1 / len(partitions))
+        counts = own.sum(1)
+        gains = torch.addmm(counts[:, None] * -threshold, own @ table.T, table, alpha=1 / len(partitions))
         moved = gains.addcmul_(own, threshold + STAYING - 1).max(0).indices  # no item pairs with itself
-        dwindling = members(moved, k).sum(1) < sizes.clamp(max=LEAST_MEMBERS)
+        dwindling = sizes(moved, k) < counts.clamp(max=LEAST_MEMBERS)
         labels = kept_whole(torch.where(dwindling[labels], labels, moved)[None], labels[None])[0]
     return labels
+
+
+def _nearest_to_all(partitions: Tensor, joined: Tensor) -> Tensor:
+    return partitions[(2 * joined.mean(1) - joined.diagonal()).argmax(0, keepdim=True)][0]
 
 
 def _joined(partitions: Tensor, k: int) -> Tensor:

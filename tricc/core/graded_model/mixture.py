@@ -73,9 +73,8 @@ def fit_mixtures(
         centres = precision.mul_(doubt).mul_(sums)
         outer = torch.addcmul(doubt, centres, centres)
         scatter = torch.addcmul(mass * outer, centres, sums, value=-2)  # but for the items' own moments
-        shape = (tightness.mT.bmm(weights).bmm(moments)).baddbmm_(
-            tightness.mT, scatter, beta=1 / n, alpha=1 / n
-        )
+        shape = tightness.mT.bmm(weights).bmm(moments)
+        shape.baddbmm_(tightness.mT, scatter, beta=1 / n, alpha=1 / n)
         shape = shape.lerp(shape.mean(2, keepdim=True), ROUNDNESS)
         metric = shape.reciprocal()
         norms = metric.bmm(along)

@@ -131,11 +131,8 @@ class _Climber:
     def climb(self, slope: Tensor, weight: float, rate: float) -> None:
         """Take a step, given the log-likelihood's gradient at the last draw and its ``weight``."""
         self._steps += 1
-        slope, ascent, (of_z, of_sigma, of_scale) = (
-            slope.mul_(self._scale * weight),
-            self._ascent,
-            self._ascents,
-        )
+        slope, ascent = slope.mul_(self._scale * weight), self._ascent
+        of_z, of_sigma, of_scale = self._ascents
         torch.sub(slope, self.z, out=of_z)
         torch.addcmul(self._offset.mul_(slope).add_(1), self._sigma, self._sigma, value=-1, out=of_sigma)
         torch.sum(self._drawn.mul_(slope), 0, keepdim=True, out=of_scale)
