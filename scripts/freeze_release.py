@@ -111,13 +111,19 @@ def digest(answers: tricc.Triplets) -> str:
     return hashlib.sha256(json.dumps(content).encode()).hexdigest()[:16]
 
 
+def read_in_place(file: Path, **options: Any) -> tricc.Triplets:
+    """Read a file by its bare name. Its path would show in the source and in the names of unnamed workers."""
+    with contextlib.chdir(file.parent):
+        return tricc.read_triplets(file.name, **options)
+
+
 def sample_recipes() -> dict[str, Any]:
     """The recipe of each sample export that reads with no flag, and the digest of its answers."""
     found = {}
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
         for sample in sorted(SAMPLES.glob("*/*")):
             with contextlib.suppress(tricc.InputError):
-                (answers := tricc.read_triplets(sample)).recipe.save(saved := Path(folder, "recipe.json"))
+                (answers := read_in_place(sample)).recipe.save(saved := Path(folder, "recipe.json"))
                 recipe = json.loads(saved.read_text("utf-8"))
                 found[sample.relative_to(SAMPLES).as_posix()] = {"recipe": recipe, "answers": digest(answers)}
     return found
@@ -199,8 +205,7 @@ def write_study(folder: Path) -> None:
 
 def write_models(folder: Path) -> None:
     """The pickles, and promises.json."""
-    with contextlib.chdir(EXAMPLE.parent):  # a pickle names its source, and should hold no absolute path
-        answers = tricc.read_triplets(EXAMPLE.name)
+    answers = read_in_place(EXAMPLE)
     stored = {"triplets": answers, **{method: tricc.cluster(answers, method=method) for method in METHODS}}
     for name, thing in stored.items():
         (folder / f"{name}.pickle.gz").write_bytes(gzip.compress(pickle.dumps(thing), mtime=0))

@@ -156,7 +156,8 @@ def test_saved_recipes_read_their_files_as_they_did(release, tmp_path):
     assert stored(release, "triplets").recipe == by_recipe.recipe
     for name, old in json.loads((release / "sample-recipes.json").read_text("utf-8")).items():
         (tmp_path / "recipe.json").write_text(json.dumps(old["recipe"]))
-        answers = tricc.read_triplets(freeze_release.SAMPLES / name, recipe=tmp_path / "recipe.json")
+        moved = Path(shutil.copy(freeze_release.SAMPLES / name, tmp_path))  # the record holds in any folder
+        answers = freeze_release.read_in_place(moved, recipe=tmp_path / "recipe.json")
         assert freeze_release.digest(answers) == old["answers"], name
 
 
