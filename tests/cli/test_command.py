@@ -296,7 +296,6 @@ def run(args):
         file.write("half")
         signal.raise_signal({number:d})
 
-signal.signal(signal.SIGINT, signal.default_int_handler)
 simulate.run = run
 main()
 """
