@@ -2,6 +2,7 @@
 
 from torch import Tensor
 
+from tricc.core.flat_model import flat_fit
 from tricc.core.flat_model.belief import propagate
 from tricc.core.flat_model.resize import resize
 from tricc.core.shared.fit import DECISIVE_NATS, Fit, Task
@@ -16,56 +17,91 @@ FEW_MEETINGS = 30  # questions per item that hold another item of its cluster
 
 def soft_fits(task: Task, hard: Fit, points: Tensor, rank: int) -> list[Fit]:
     """Fits for the values of k that could be right, as far as the budget goes. Best first."""
-    n, answers = task.rows.n_items, task.rows.n_answers
-    tried: dict[int, Fit] = {}
-    spent, telling = 0, 0 < task.n_workers <= answers / TELLING
+    runs = _Runs(task, points)
+    runs.attempt(hard.k, hard)
+    if not (runs.fits and hard.k > rank):
+        runs.afresh(rank + 1)
+    _scan(runs, hard)
+    # Beliefs find clusters that the hard search missed, but do not split them. It does, in cheaper passes.
+    if runs.fits and (soft := runs.best).evidence > max(hard.evidence, 0) + DECISIVE_NATS:
+        hard = flat_fit.split(task, flat_fit.assess(task, soft.labels), points)
+        if hard.evidence > soft.evidence and hard.k not in runs.fits:
+            runs.attempt(hard.k, hard, wary=soft.unequal)
+    _climb(runs, hard)
+    fits = sorted(runs.fits.values(), key=_standing, reverse=True)
+    return [hard, *fits] if runs.fall_short_of(hard) else fits
 
-    def attempt(k: int, base: Fit | None, wary: bool = False) -> bool:
+
+class _Runs:
+    """The best run so far at each k, and the work that all have taken."""
+
+    def __init__(self, task: Task, points: Tensor) -> None:
+        self.task, self._points, self._work = task, points, 0
+        self.fits: dict[int, Fit] = {}
+        self.can_tell_clickers = 0 < task.n_workers <= task.rows.n_answers / TELLING
+
+    @property
+    def leader(self) -> int:
+        return max(self.fits, key=lambda k: _standing(self.fits[k]))
+
+    @property
+    def best(self) -> Fit:
+        return self.fits[self.leader]
+
+    def are_faint(self, *others: Fit) -> bool:
+        limit = DECISIVE_NATS + FAINT * self.task.rows.n_items
+        return all(fit.evidence <= limit for fit in (*self.fits.values(), *others))
+
+    def fall_short_of(self, hard: Fit) -> bool:
+        """Beliefs can settle on a worse solution than the hard search found, or not be run for its k."""
+        return not self.fits or hard.evidence > self.best.evidence + 2 * DECISIVE_NATS
+
+    def attempt(self, k: int, base: Fit | None, wary: bool = False) -> bool:
         """Try k from another fit's labels or afresh, and say whether that gave the best fit yet."""
-        nonlocal spent
-        if not 2 <= k <= n // 2 or spent + k * answers > BELIEF_WORK:
+        task, work = self.task, k * self.task.rows.n_answers
+        if not 2 <= k <= task.rows.n_items // 2 or self._work + work > BELIEF_WORK:
             return False
-        spent += k * answers
-        start = resize(task, base.labels, points, k) if base else k_means(points, k, task.generator)
+        self._work += work
+        start = (
+            resize(task, base.labels, self._points, k) if base else k_means(self._points, k, task.generator)
+        )
         fit = propagate(task, start, wary=wary)
-        record = all(_standing(fit) > _standing(other) + 0.5 for other in tried.values())
-        if k not in tried or _standing(fit) > _standing(tried[k]) + 0.5:
-            tried[k] = fit
+        record = all(_standing(fit) > _standing(other) + 0.5 for other in self.fits.values())
+        if k not in self.fits or _standing(fit) > _standing(self.fits[k]) + 0.5:
+            self.fits[k] = fit
         return record
 
-    def leader() -> int:
-        return max(tried, key=lambda k: _standing(tried[k]))
-
-    def faint(*fits: Fit) -> bool:
-        return all(fit.evidence <= DECISIVE_NATS + FAINT * n for fit in fits)
-
-    def afresh(k: int) -> None:
+    def afresh(self, k: int) -> None:
         """Random clickers can hide all structure from a run that trusts everyone."""
-        unequal = bool(tried) and tried[leader()].evidence > DECISIVE_NATS and tried[leader()].unequal
-        attempt(k, None, wary=unequal)
-        if faint(*tried.values()) and not unequal and telling:
-            attempt(k, None, wary=True)
+        unequal = bool(self.fits) and self.best.evidence > DECISIVE_NATS and self.best.unequal
+        self.attempt(k, None, wary=unequal)
+        if self.are_faint() and not unequal and self.can_tell_clickers:
+            self.attempt(k, None, wary=True)
 
-    attempt(hard.k, hard)
-    if not (tried and hard.k > rank):
-        afresh(rank + 1)
+
+def _scan(runs: _Runs, hard: Fit) -> None:
+    """Small clusters, whose items seldom meet, can escape both the spectrum and the hard search."""
+    n, answers = runs.task.rows.n_items, runs.task.rows.n_answers
     meetings = {k: 6 * answers / (n * k) for k in GRID if k <= n // 4}
-    # Small clusters, whose items seldom meet, can escape both the spectrum and the hard search.
     for k in meetings:
-        past_the_peak = tried and tried[leader()].evidence > DECISIVE_NATS and k > 2 * leader()
-        if k not in tried and meetings[k] < FEW_MEETINGS and not past_the_peak:
-            afresh(k)
+        past_the_peak = not runs.are_faint() and k > 2 * runs.leader
+        if k not in runs.fits and meetings[k] < FEW_MEETINGS and not past_the_peak:
+            runs.afresh(k)
     # Clickers hide clusters whose items meet often, too: with half of them, it takes four times the answers.
     for k in 2 * [*reversed(meetings)]:  # so near the limit of detection, a second start can succeed
-        if telling and 1 <= meetings[k] / FEW_MEETINGS < 4 and faint(hard, *tried.values()):
-            attempt(k, None, wary=True)
-    while tried and tried[k := leader()].evidence > 0:
-        steps = (-1, 1) if tried[k].confidence.mean() > 0.95 else (-1, 1, -2, 2)
-        if not any(attempt(k + step, tried[k], wary=tried[k].unequal) for step in steps):
+        if runs.can_tell_clickers and 1 <= meetings[k] / FEW_MEETINGS < 4 and runs.are_faint(hard):
+            runs.attempt(k, None, wary=True)
+
+
+def _climb(runs: _Runs, hard: Fit) -> None:
+    """Step from the best k for as long as that helps. After a step that did, try one twice as long first."""
+    ahead: tuple[int, ...] = ()
+    while not runs.fall_short_of(hard) and (base := runs.best).evidence > 0:
+        k, steps = runs.leader, (-1, 1) if base.confidence.mean() > 0.95 else (-1, 1, -2, 2)
+        helped = next((step for step in (*ahead, *steps) if runs.attempt(k + step, base, base.unequal)), None)
+        if helped is None:
             break
-    fits = sorted(tried.values(), key=_standing, reverse=True)
-    # Beliefs can settle on a worse solution than the hard search found, or not be run for its k.
-    return [hard, *fits] if not fits or hard.evidence > fits[0].evidence + 2 * DECISIVE_NATS else fits
+        ahead = (2 * helped,)
 
 
 def _standing(fit: Fit) -> float:
