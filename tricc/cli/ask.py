@@ -65,7 +65,8 @@ def run(args: argparse.Namespace) -> None:
             answers, items = _alike(answers, listed)
         plan = plan_questions(answers, args.questions, items, args.kind, args.device, args.seed)
     write_questions(text := io.StringIO(), plan.questions, plan.kind)
-    _check_return(text.getvalue(), plan, args.exact_names)
+    if isinstance(plan.questions[0, 0], str):  # a whole number has only one spelling
+        _check_return(text.getvalue(), plan, args.exact_names)
     with whole_file(args.output) as file:
         file.write(text.getvalue())
     _say_plan(plan)

@@ -10,7 +10,7 @@ import stat
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from itertools import chain, count
+from itertools import chain, count, islice
 from pathlib import Path
 from typing import IO, Any, TextIO, cast
 
@@ -174,10 +174,14 @@ def write_csv(file: TextIO, header: Sequence[object], rows: Iterable[Sequence[ob
     """Write a table in which every cell stays text in a spreadsheet."""
     plain = csv.writer(file, lineterminator="\n")
     quoted = csv.writer(file, lineterminator="\n", quoting=csv.QUOTE_ALL)
-    for row in chain([header], rows):
-        cells = [safe_cell(cell) for cell in row]
-        # Spreadsheets in many countries cut at semicolons, which would start a new cell inside a name.
-        (quoted if re.search("[;\t\r]", "".join(cells)) else plain).writerow(cells)
+    texts = ([*map(str, row)] for row in chain([header], rows))
+    while batch := list(islice(texts, 256)):
+        if not re.search(r"[=+\-@;\t\r\n]", "".join(chain(*batch))):
+            plain.writerows(batch)
+            continue
+        for cells in ([*map(safe_cell, row)] for row in batch):
+            # Spreadsheets in many countries cut at semicolons, which would start a new cell inside a name.
+            (quoted if re.search("[;\t\r]", "".join(cells)) else plain).writerow(cells)
 
 
 def write_matrix(file: TextIO, names: Sequence[object], rows: Iterable[Sequence[float]]) -> None:

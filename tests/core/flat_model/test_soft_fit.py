@@ -6,13 +6,12 @@ import torch
 from sklearn.metrics import adjusted_rand_score as ari
 
 from tricc.core.flat_model import soft_fit
-from tricc.core.shared.fit import DECISIVE_NATS, Fit, Task, one_cluster
+from tricc.core.shared.fit import DECISIVE_NATS, Fit, one_cluster
 from tricc.simulate import planted
-from tricc.triplets import rows_of
 
 
 def search(answers):
-    task = Task(rows_of(answers), answers.kind, plain.generator(), lambda: None)
+    task = plain.as_task(answers)
     points = torch.randn(answers.n_items, 4, generator=task.generator, dtype=torch.float64)
     return soft_fit.soft_fits(task, one_cluster(task.rows), points, rank=0)
 

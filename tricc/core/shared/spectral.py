@@ -84,9 +84,11 @@ def _lanczos(multiply: Callable[[Tensor], Tensor], start: Tensor) -> tuple[Tenso
     for width in range(BLOCK, most * size + 1, BLOCK):
         basis = vectors[:width]
         basis[-BLOCK:] = torch.linalg.qr(image).Q.T
-        image = multiply(basis[-BLOCK:].T)
-        projected[width - BLOCK : width, :width] = (overlaps := basis @ image).T
-        image = image.addmm_(basis.T, overlaps, alpha=-1).addmm(basis.T, basis @ image, alpha=-1)
+        image = multiply(basis[-BLOCK:].T.contiguous())
+        for first in max(width - 2 * BLOCK, 0), 0:  # only rounding gives it a part along the earlier blocks
+            overlaps = basis[first:] @ image
+            projected[width - BLOCK : width, first:width] += overlaps.T
+            image.addmm_(basis[first:].T, overlaps, alpha=-1)
         if width % size == 0 and width >= LEAST_ROUNDS * size:
             values, rotation = torch.linalg.eigh(projected[:width, :width])
             if int((values > NOISE_EDGE).sum()) * VECTORS_PER_DIRECTION <= width:
