@@ -396,3 +396,12 @@ def test_rank_0_gives_the_warnings_of_every_rank_and_shared_ones_once(monkeypatc
                 monkeypatch.setattr("tricc.support.ranks.gather", gather)
                 cluster._read_share(build_parser().parse_args(["cluster", file]), rank, 2)
         assert [str(warning.message)[: len(start)] for warning in caught] == [start]
+
+
+def test_a_formula_far_down_a_plain_table_stays_text_and_no_row_is_lost():
+    rows = [[number, "oak"] for number in range(1000)]
+    rows[700][1], rows[701][1] = " =1+1", "a;b"
+    output.write_csv(text := io.StringIO(), ["id", "name"], rows)
+    expected = [f"{number},{name}" for number, name in rows]
+    expected[700:702] = "700,' =1+1", '"701","a;b"'
+    assert text.getvalue().splitlines() == ["id,name", *expected]
