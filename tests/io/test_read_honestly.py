@@ -313,3 +313,15 @@ def test_the_search_for_advice_is_bounded(monkeypatch):
     }
     assert_counts(read_as_advised(json.dumps(arrays)), rows + rows[::2], ANCHOR)
     assert sizes and max(sizes) <= 500
+
+
+@pytest.mark.parametrize("answers", ["left right left right left", "dog cat van bus van"])
+def test_a_centre_that_few_answers_never_choose_draws_a_doubt_whose_advice_works(answers, tmp_path):
+    shown = ["cat,dog,bus", "dog,van,cat", "bus,van,dog", "van,cat,bus", "cat,van,dog"]
+    rows = [f"{row},{answer}" for row, answer in zip(shown, answers.split(), strict=True)]
+    (path := tmp_path / "pilot.csv").write_text("\n".join(["Center,Left,Right,Response", *rows]))
+    with pytest.warns(TriccWarning, match="'Center' is never chosen; it may be an anchor"):
+        tricc.read_triplets(path)
+    found = tricc.read_triplets(path, kind=ANCHOR, columns=["Center", "Left", "Right"], answer="Response")
+    assert found.items[found.rows[:2].numpy()].tolist() == [["cat", "dog", "bus"], ["dog", "cat", "van"]]
+    assert tricc.read_triplets(path, kind=ODD).kind == ODD

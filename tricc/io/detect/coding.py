@@ -200,12 +200,7 @@ def _find_answer(batch: Batch, items: Items, usual: str | None) -> dict[str, Any
     found["ranked"] = recipe.ranked or (named_ranked and recipe.kind == ANCHOR)
     picks, read = reading.picks, reading.status == Status.KEPT
     if len(picks) == 1:
-        chosen = np.bincount(picks[0, read], minlength=3)
-        if recipe.kind is None and chosen.sum() >= ENOUGH and np.count_nonzero(chosen) == 2:
-            raise UnclearError(
-                f"{batch.name}: item {chosen.argmin() + 1} of three is never chosen; it may be an anchor.",
-                "Pass --kind anchor, with the anchor first in --columns, or --kind odd-one-out.",
-            )
+        _check_never_chosen(batch, np.bincount(picks[0, read], minlength=3))
         return found | {"form": "picks"}
     picked = (option_ranks(batch, picks) < len(picks))[:, read]
     if not recipe.ranked and 2 * np.count_nonzero((picks[:, read] >= 0).sum(0) > picked.sum(0)) > read.sum():
@@ -213,6 +208,25 @@ def _find_answer(batch: Batch, items: Items, usual: str | None) -> dict[str, Any
     complete = (picked | (batch.options[:, read] == EMPTY)).all(0)
     ranking = recipe.kind == ANCHOR and (found["ranked"] or 2 * complete.sum() > read.sum())
     return found | ({"form": "ranking"} if ranking else _pair_or_picks(batch, picked))
+
+
+def _check_never_chosen(batch: Batch, chosen: np.ndarray) -> None:
+    """Few answers may pass over a place by chance, so they draw only a doubt, and only for the centre."""
+    if batch.recipe.kind is not None or np.count_nonzero(chosen) != 2:
+        return
+    place, advice = (
+        chosen.argmin(),
+        "Pass --kind anchor, with the anchor first in --columns, or --kind odd-one-out.",
+    )
+    if chosen.sum() >= ENOUGH:
+        raise UnclearError(
+            f"{batch.name}: item {place + 1} of three is never chosen; it may be an anchor.", advice
+        )
+    for column in batch.recipe.columns[place : place + 1]:
+        if names.has_word("center|centre", str(column)):
+            batch.parts[0].doubt(
+                f"the item in {quoted(column)} is never chosen; it may be an anchor. {advice}"
+            )
 
 
 def _are_marks(cells: AnswerCells, entries: np.ndarray) -> bool:
