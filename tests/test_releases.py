@@ -62,7 +62,7 @@ def test_stored_answers_open_whole(release):
 
 @every_method
 @every_release
-def test_a_stored_model_keeps_its_labels_and_predicts(release, method):
+def test_a_stored_model_keeps_its_labels_predicts_and_makes_a_report(release, method, tmp_path):
     model, answers = stored(release, method), stored(release, "triplets")
     result = promised(release, "results")[method]
     assert model.labels_.tolist() == result["labels"]
@@ -71,12 +71,7 @@ def test_a_stored_model_keeps_its_labels_and_predicts(release, method):
     assert set(model.predict(some)) <= set(model.items_)
     assert model.score(answers) > 1 / 3
     assert repr(model).startswith(type(model).__name__)
-
-
-@pytest.mark.parametrize("method", ["auto", "ls-ad-vc", "min-cost", "approx", "tste", "crowdclust"])
-@every_release
-def test_a_stored_model_of_each_class_makes_a_report(release, method, tmp_path):
-    tricc.report.write_report(tmp_path / "report.html", stored(release, "triplets"), stored(release, method))
+    tricc.report.write_report(tmp_path / "report.html", answers, model)
     assert "sparrow" in (tmp_path / "report.html").read_text("utf-8")
 
 
