@@ -18,7 +18,11 @@ from tricc.errors import InputError
 
 PathLike = str | os.PathLike[str]
 
-_FORMULA = re.compile(r"\s*[=+\-@]|[\t\r\n]")
+_OPERATORS, _BREAKS = r"[=+\-@]", r"[\t\r\n]"
+_FORMULA = re.compile(rf"\s*{_OPERATORS}|{_BREAKS}")
+# Spreadsheets in many countries cut at semicolons, which would start a new cell inside a name.
+_NEEDS_QUOTES = re.compile(r"[;\t\r]")
+_NEEDS_CARE = re.compile(f"{_OPERATORS}|{_BREAKS}|{_NEEDS_QUOTES.pattern}")
 _NUMBER = re.compile(r"-[0-9]+(\.[0-9]+)?")
 _drafts: set[Path] = set()
 
@@ -176,12 +180,11 @@ def write_csv(file: TextIO, header: Sequence[object], rows: Iterable[Sequence[ob
     quoted = csv.writer(file, lineterminator="\n", quoting=csv.QUOTE_ALL)
     texts = ([*map(str, row)] for row in chain([header], rows))
     while batch := list(islice(texts, 256)):
-        if not re.search(r"[=+\-@;\t\r\n]", "".join(chain(*batch))):
+        if not _NEEDS_CARE.search("".join(chain(*batch))):
             plain.writerows(batch)
             continue
         for cells in ([*map(safe_cell, row)] for row in batch):
-            # Spreadsheets in many countries cut at semicolons, which would start a new cell inside a name.
-            (quoted if re.search("[;\t\r]", "".join(cells)) else plain).writerow(cells)
+            (quoted if _NEEDS_QUOTES.search("".join(cells)) else plain).writerow(cells)
 
 
 def write_matrix(file: TextIO, names: Sequence[object], rows: Iterable[Sequence[float]]) -> None:

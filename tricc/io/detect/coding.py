@@ -214,19 +214,13 @@ def _check_never_chosen(batch: Batch, chosen: np.ndarray) -> None:
     """Few answers may pass over a place by chance, so they draw only a doubt, and only for the centre."""
     if batch.recipe.kind is not None or np.count_nonzero(chosen) != 2:
         return
-    place, advice = (
-        chosen.argmin(),
-        "Pass --kind anchor, with the anchor first in --columns, or --kind odd-one-out.",
-    )
+    place, columns = chosen.argmin(), batch.recipe.columns
+    cause = "is never chosen; it may be an anchor."
+    advice = "Pass --kind anchor, with the anchor first in --columns, or --kind odd-one-out."
     if chosen.sum() >= ENOUGH:
-        raise UnclearError(
-            f"{batch.name}: item {place + 1} of three is never chosen; it may be an anchor.", advice
-        )
-    for column in batch.recipe.columns[place : place + 1]:
-        if names.has_word("center|centre", str(column)):
-            batch.parts[0].doubt(
-                f"the item in {quoted(column)} is never chosen; it may be an anchor. {advice}"
-            )
+        raise UnclearError(f"{batch.name}: item {place + 1} of three {cause}", advice)
+    if place < len(columns) and names.has_word("center|centre", str(columns[place])):
+        batch.parts[0].doubt(f"the item in {quoted(columns[place])} {cause} {advice}")
 
 
 def _are_marks(cells: AnswerCells, entries: np.ndarray) -> bool:
